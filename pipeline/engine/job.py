@@ -1,0 +1,66 @@
+"""What a command hands to the engine: a grid of blocks, and the function that computes one."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+Region = dict[str, slice]
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Field:
+    """An output variable that is computed block by block."""
+
+    dims: tuple[str, ...]
+    dtype: np.dtype
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """What one block yields.
+
+    ``arrays`` holds the region of every field, with all its dims and in its dtype. A field
+    without the job's sequential dim is taken from a tile's last block. ``state`` goes to the
+    tile's next block. ``tally`` is summed over the run, for the command's summary.
+    """
+
+    arrays: Arrays
+    state: Arrays = field(default_factory=dict)
+    tally: Counter[str] = field(default_factory=Counter)
+
+
+def same_region(region: Region) -> Region:
+    """The input that a block needs when it has no halo."""
+    return region
+
+
+@dataclass(frozen=True)
+class Job:
+    """A computation that is sequential along one dim, and independent along the others.
+
+    ``chunks`` cuts the output into blocks, and a *tile* is the chain of blocks along ``along``.
+    The cut depends on the data's shape and the settings alone, never on the workers or the memory
+    budget, so any run can finish what another began. Everything here can be pickled.
+    """
+
+    frame: xr.Dataset  # the output's coordinates, attributes and small variables
+    fields: Mapping[str, Field]  # each has every dim of ``chunks``, except perhaps ``along``
+    sizes: Mapping[str, int]  # of every dim of the fields
+    chunks: Mapping[str, int]  # block length along each dim that is cut, ``along`` among them
+    along: str
+    # step(region, inputs, state): ``state`` is empty at a tile's first block.
+    step: Callable[[Region, Arrays, Arrays], Piece]
+    inputs: Mapping[str, xr.Variable] = field(default_factory=dict)  # lazy, NumPy- or Dask-backed
+    # The part of the inputs that a block reads, by the inputs' dims. Dims left out are read whole.
+    needs: Callable[[Region], Region] = same_region
+    stateful: bool = True  # False: blocks do not depend on each other
+    scratch_bytes: int = 0  # what a step holds besides its inputs and its piece
+    fixed_bytes: int = 0  # what a process holds once, however many steps it runs
+    # Tells this input and these settings from any other. Equal identities give equal outputs.
+    identity: Mapping[str, Any] = field(default_factory=dict)

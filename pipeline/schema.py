@@ -1,0 +1,69 @@
+"""Every variable of a filter result, declared once, and the stamp that every store carries."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from mciwm import __version__
+from mciwm.quality import Quality
+
+FORMAT_VERSION = 1
+PREFIX = "mciwm_"
+
+Kind = Literal["icm", "detections", "scattering", "simulation"]
+
+
+class Variable(NamedTuple):
+    """Kept axes lead the dims, and ``snapshot`` is there only if the cube has it."""
+
+    dims: tuple[str, ...]
+    # "sample": complex or real, as the data are. It and "real" follow --precision.
+    values: Literal["sample", "real", "float64", "uint8", "int32"]
+    long_name: str
+    units_power: int = 0  # the power of the input's units that it carries
+    attrs: Mapping[str, Any] = {}
+
+
+_CELL = ("scan", "range")
+_FLAGS = {
+    "flag_masks": np.array(list(Quality), "uint8"),
+    "flag_meanings": " ".join(name.lower() for name in Quality.__members__),
+}
+
+VARIABLES = {
+    "icm": Variable((*_CELL, "channel", "channel_conj"), "sample", "interference covariance matrix", 2),
+    "class_posterior": Variable((*_CELL, "structure"), "real", "posterior probability of the class"),
+    "log_evidence": Variable(_CELL, "real", "log predictive density of the scan's training data"),
+    "effective_snapshots": Variable(_CELL, "real", "snapshots of a sample covariance of equal variance"),
+    "change_probability": Variable(_CELL, "real", "probability that the covariance started afresh"),
+    "quality": Variable(_CELL, "uint8", "quality flags", attrs=_FLAGS),
+    "samples": Variable((*_CELL, "snapshot", "channel"), "sample", "cell under test, z", 1),
+    "mahalanobis": Variable((*_CELL, "snapshot"), "real", "z^H M^-1 z"),
+    "matched_output": Variable((*_CELL, "snapshot", "steering"), "sample", "v^H M^-1 z", -1),
+    "steering_gain": Variable((*_CELL, "steering"), "real", "v^H M^-1 v", -2),
+    "steering_vector": Variable(("steering", "channel"), "sample", "steering vector, v"),
+    "spikiness": Variable(_CELL, "real", "standard deviation of the texture", attrs={"units": "dB"}),
+    "censored": Variable(_CELL, "int32", "training snapshots left out as outliers"),
+    "filter_state": Variable(("range", "state_entry"), "float64", "the filter's state after the last scan"),
+}
+
+
+def stamp(kind: Kind, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The global attributes of an output: its kind, format, time and settings.
+
+    Settings are numbers or text, which every format can hold. Those that are None are left out.
+    """
+    record = {
+        "kind": kind,
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        **settings,
+    }
+    return {
+        PREFIX + name: int(value) if isinstance(value, bool) else value
+        for name, value in record.items()
+        if value is not None
+    }

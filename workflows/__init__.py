@@ -1,0 +1,1 @@
+"""What people run on top of the product: an archive workflow, experiments and benchmarks."""
