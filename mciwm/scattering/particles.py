@@ -1,0 +1,50 @@
+"""The particles of the K filters, one filter to a Doppler bin (Li et al., section 3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mciwm.scattering.dynamics import Dynamics
+
+
+class Particles(NamedTuple):
+    """The leading axes are (Doppler bin, particle)."""
+
+    covariance: np.ndarray  # (..., scatterers, scatterers): Σ, or its mean where it is integrated out
+    weight: np.ndarray  # sums to 1 in each filter
+    law: np.ndarray  # an index into the dynamics
+    spread: np.ndarray  # the variance of Σ_ij over Σ_ii Σ_jj; 0 where Σ is a draw
+    cell_variance: np.ndarray  # (..., scatterers): the variance of Σ_ii
+
+    def mean(self) -> np.ndarray:
+        """Each filter's estimate of Σ."""
+        return np.einsum("kp,kpij->kij", self.weight, self.covariance)
+
+
+def start(dynamics: Dynamics, count: int) -> Particles:
+    """Particles that share the laws among them, each at its law's stationary mean."""
+    laws, bins, cells = dynamics.noise.shape
+    law = np.tile(np.arange(count) % laws, (bins, 1))
+    covariance = dynamics.take(law).stationary()
+    return Particles(
+        covariance, np.full(law.shape, 1 / count), law, np.zeros(law.shape), np.zeros((*law.shape, cells))
+    )
+
+
+def reweigh(weight: np.ndarray, log_likelihood: np.ndarray) -> np.ndarray:
+    """Multiply the weights by the likelihood, and normalise each filter's."""
+    with np.errstate(divide="ignore"):
+        log_weight = np.log(weight) + log_likelihood
+    weight = np.exp(log_weight - log_weight.max(-1, keepdims=True))
+    return weight / weight.sum(-1, keepdims=True)
+
+
+def resample(particles: Particles, rng: np.random.Generator) -> Particles:
+    """Resample, systematically, each filter that has less than half of its particles in effect."""
+    bins, count = particles.weight.shape
+    chosen, weight = np.tile(np.arange(count), (bins, 1)), particles.weight.copy()
+    points = (np.arange(count) + rng.random((bins, 1))) / count
+    for k in np.flatnonzero((weight**2).sum(-1) > 2 / count):
+        chosen[k] = np.searchsorted(np.cumsum(weight[k])[:-1], points[k])
+        weight[k] = 1 / count
+    return Particles(*(part[np.arange(bins)[:, None], chosen] for part in particles))._replace(weight=weight)
