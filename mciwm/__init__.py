@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 from mciwm.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
+    from mciwm.arbitrary import Arbitrary
     from mciwm.filter import Estimate, Filter
     from mciwm.structures import Structure
 
 __version__ = "0.1.0"
-__all__ = ["DataWarning", "Estimate", "Filter", "InputError", "Structure"]
+__all__ = ["Arbitrary", "DataWarning", "Estimate", "Filter", "InputError", "Structure"]
 
 # Imported on first use, so that the command line answers --help at once.
-_HOMES = {"Estimate": "filter", "Filter": "filter", "Structure": "structures"}
+_HOMES = {"Arbitrary": "arbitrary", "Estimate": "filter", "Filter": "filter", "Structure": "structures"}
 _MODULES = ("baselines", "clutter", "detectors", "scattering", "thresholds")
 
 

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mciwm import robust, transition, wishart
+from mciwm import merging, montecarlo, robust, transition, wishart
+from mciwm.arbitrary import AnyClass
 from mciwm.errors import InputError
+from mciwm.matrices import adjoint
 from mciwm.model import FLOOR, IMPOSSIBLE, Model, Options, log_probability, resolve
+from mciwm.montecarlo import Seeds
 from mciwm.robust import Texture
-from mciwm.structures import adjoint
+from mciwm.structures import Structure
 from mciwm.training import Scatter, present, scatter
 from mciwm.wishart import Mixture
 
@@ -38,14 +41,15 @@ class State(NamedTuple):
     started: np.ndarray  # whether the cell has had data
     shape: np.ndarray  # the posterior mean; for compound clutter, without its power
     texture: Texture
+    scans: np.ndarray  # how many scans have passed, which seeds the Monte Carlo draws
 
 
 class Filter:
     """Track the covariance of one cell's snapshots, or of any array of cells, from scan to scan.
 
     The keywords are ``classes``, ``tau``, ``stay``, ``transition``, ``initial``, ``components``,
-    ``restart``, ``prior_power``, ``clutter`` and ``censor``: see docs/options.md. The first scan
-    settles whether the data are real, and the nominal N unless ``snapshots`` gives it.
+    ``restart``, ``prior_power``, ``clutter``, ``censor``, ``merge`` and ``seed``: see docs/options.md.
+    The first scan settles whether the data are real, and the nominal N unless ``snapshots`` gives it.
 
     >>> rng = np.random.default_rng(0)
     >>> tracker = Filter(channels=4, tau=10)
@@ -93,7 +97,7 @@ def blank_state(model: Model, cells: tuple[int, ...]) -> State:
     one, slots = np.ones(cells), model.options.components + 1
     mixtures = tuple(wishart.join([wishart.fresh(c, one, IMPOSSIBLE * one)] * slots) for c in model.classes)
     shape = one[..., None, None] * np.eye(model.channels)
-    return State(mixtures, np.zeros(cells, bool), shape, Texture(one, 0 * one, 0 * one))
+    return State(mixtures, np.zeros(cells, bool), shape, Texture(one, 0 * one, 0 * one), 0 * one)
 
 
 def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple[State, Estimate]:
@@ -103,11 +107,9 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
     kept, t = weigh(model, state, z, valid)
     data = scatter(z, kept / t if model.compound else kept)
 
-    priors = restart(model, predict(model, state.mixtures, edge), state.started, data)
-    updates = [
-        wishart.update(c, prior, data.matrix, data.count)
-        for c, prior in zip(model.classes, priors, strict=True)
-    ]
+    seeds = Seeds(model.options.seed, state.scans)
+    priors = restart(model, predict(model, state.mixtures, edge, seeds), state.started, data)
+    updates = [update(c, prior, data, seeds) for c, prior in zip(model.classes, priors, strict=True)]
     log_weights = np.stack([mixture.log_weight for mixture, _ in updates], -2)
     log_evidence = np.logaddexp.reduce(log_weights, (-2, -1))
     mixtures = tuple(m._replace(log_weight=m.log_weight - log_evidence[..., None]) for m, _ in updates)
@@ -122,7 +124,8 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
         gain = (weights * np.stack([gain for _, gain in updates], -2)).sum((-2, -1))
         texture = robust.follow(expected, scan, gain, change)
 
-    state = State(mixtures, state.started | (data.count > 0), posterior_mean(model, mixtures), texture)
+    shape = posterior_mean(model, mixtures, seeds)
+    state = State(mixtures, state.started | (data.count > 0), shape, texture, state.scans + 1)
     variance = (weights * np.stack([mixture.variance for mixture in mixtures], -2)).sum((-2, -1))
     known = np.where(state.started, 1, np.nan)
     eigenvalues = np.linalg.eigvalsh(state.shape)
@@ -149,17 +152,36 @@ def weigh(model: Model, state: State, z: np.ndarray, valid: np.ndarray) -> tuple
     return robust.inliers(model, t, valid, state.texture, state.started) if model.options.censor else valid, t
 
 
-def predict(model: Model, posteriors: tuple[Mixture, ...], edge: bool) -> list[Mixture]:
+def predict(model: Model, posteriors: tuple[Mixture, ...], edge: bool, seeds: Seeds) -> list[Mixture]:
     """Carry every component into every class, by (28) and (29), and keep the heaviest in each."""
     log_transition = log_probability(model.transition)
     priors = []
     for t, target in enumerate(model.classes):
         arrivals = []
         for s, (source, posterior) in enumerate(zip(model.classes, posteriors, strict=True)):
-            moved = transition.predict(source, target, posterior, model.step_dof(s == t, edge))
+            moved = carry(source, target, posterior, model.step_dof(s == t, edge), seeds)
             arrivals.append(moved._replace(log_weight=moved.log_weight + log_transition[s, t]))
-        priors.append(wishart.prune(wishart.join(arrivals), model.options.components))
+        mixture = wishart.join(arrivals)
+        if model.options.merge:
+            mixture = merging.merge(target, mixture, model.options.merge, model.options.components)
+        priors.append(wishart.prune(mixture, model.options.components))
     return priors
+
+
+def carry(source: AnyClass, target: AnyClass, posterior: Mixture, step_dof: float, seeds: Seeds) -> Mixture:
+    """f_P of (30), in closed form where there is one."""
+    if source is target:
+        return transition.stay(source, posterior, step_dof)
+    if isinstance(source, Structure) and isinstance(target, Structure):
+        return transition.predict(source, target, posterior, step_dof)
+    return montecarlo.predict(source, target, posterior, step_dof, seeds)
+
+
+def update(family: AnyClass, prior: Mixture, data: Scatter, seeds: Seeds) -> tuple[Mixture, np.ndarray]:
+    """f_U of (18) and α of (14), in closed form where there is one."""
+    if isinstance(family, Structure):
+        return wishart.update(family, prior, data.matrix, data.count)
+    return montecarlo.update(family, prior, data.matrix, data.count, seeds)
 
 
 def restart(model: Model, priors: list[Mixture], started: np.ndarray, data: Scatter) -> list[Mixture]:
@@ -176,12 +198,16 @@ def restart(model: Model, priors: list[Mixture], started: np.ndarray, data: Scat
     return mixtures
 
 
-def posterior_mean(model: Model, mixtures: tuple[Mixture, ...]) -> np.ndarray:
-    """Σ w f(R̄) over all classes and components, exactly Hermitian."""
-    mean = np.zeros((), float if model.real else complex)
-    for structure, mixture in zip(model.classes, mixtures, strict=True):
-        mean = mean + structure.embed((np.exp(mixture.log_weight)[..., None, None] * mixture.mean).sum(-3))
-    return (mean + adjoint(mean)) / 2
+def posterior_mean(model: Model, mixtures: tuple[Mixture, ...], seeds: Seeds) -> np.ndarray:
+    """Σ w E[f(R)] over all classes and components, exactly Hermitian."""
+    mean = np.zeros((), complex)
+    for family, mixture in zip(model.classes, mixtures, strict=True):
+        if isinstance(family, Structure):
+            mean = mean + family.embed((np.exp(mixture.log_weight)[..., None, None] * mixture.mean).sum(-3))
+        else:
+            mean = mean + montecarlo.expected_value(family, mixture, seeds)
+    mean = (mean + adjoint(mean)) / 2
+    return mean.real if model.real else mean
 
 
 def covariance(model: Model, state: State) -> np.ndarray:

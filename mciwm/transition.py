@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from mciwm.model import LEAST_EXCESS
+from mciwm.arbitrary import AnyClass
 from mciwm.structures import Structure
-from mciwm.wishart import Mixture
+from mciwm.wishart import Mixture, matched_variance, widened_dof
 
 
 @lru_cache(maxsize=64)
@@ -31,24 +31,22 @@ def diagonal_moments(source: Structure, target: Structure, mean: np.ndarray) -> 
     return squares.sum(-1), (np.abs(seen) ** 2).sum((-3, -2, -1))
 
 
+def stay(structure: AnyClass, posterior: Mixture, step_dof: float) -> Mixture:
+    """Carry each component through a Wishart step about itself. f plays no part, so this fits any class."""
+    spread = matched_variance(structure, posterior.dof)
+    return posterior._replace(dof=widened_dof(structure, spread, step_dof))
+
+
 def predict(source: Structure, target: Structure, posterior: Mixture, step_dof: float) -> Mixture:
-    """Carry each component through a Wishart step of ``step_dof`` degrees of freedom.
+    """Carry each component into the ``target`` class, by a Wishart step of ``step_dof`` degrees of freedom.
 
     The result is the inverse Wishart with the step's mean, and the total variance of its diagonal.
     Weights are left to the caller.
     """
-    if source is target:
-        mean, ratio = posterior.mean, np.ones_like(posterior.dof)
-    else:
-        mean = target.project(source.embed(posterior.mean))
-        unit = np.trace(posterior.mean, axis1=-2, axis2=-1).real[..., None, None]
-        q, x = diagonal_moments(source, target, posterior.mean / unit)
-        ratio = x / q
-
-    # The spread and the variance are in units of Q.
-    d = posterior.dof - source.size
+    unit = np.trace(posterior.mean, axis1=-2, axis2=-1).real[..., None, None]
+    q, x = diagonal_moments(source, target, posterior.mean / unit)
+    ratio, d = x / q, posterior.dof - source.size
+    # The spread is in units of Q.
     spread = (2 + 2 * (d - 1) * ratio) / (d * (d - 3)) if source.real else (1 + d * ratio) / (d**2 - 1)
-    c = 2 if target.real else 1
-    variance = spread + c / step_dof * (1 + spread)
-    dof = target.size + (3 if target.real else 1) + np.maximum(c / variance, LEAST_EXCESS)
-    return posterior._replace(mean=mean, dof=dof)
+    mean = target.project(source.embed(posterior.mean))
+    return posterior._replace(mean=mean, dof=widened_dof(target, spread, step_dof))

@@ -1,4 +1,4 @@
-"""Mixtures of inverse Wishart densities, and their conjugate update."""
+"""Mixtures of inverse Wishart densities: their conjugate update, moments and draws."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from mciwm.model import IMPOSSIBLE
+from mciwm.arbitrary import AnyClass
+from mciwm.matrices import adjoint, diagonal
+from mciwm.model import IMPOSSIBLE, LEAST_EXCESS
 from mciwm.structures import Structure
 
 
@@ -29,9 +31,9 @@ def join(mixtures: Sequence[Mixture]) -> Mixture:
     return Mixture(*(np.concatenate(parts, axis) for parts in zip(*mixtures, strict=True)))
 
 
-def fresh(structure: Structure, power: np.ndarray, log_weight: np.ndarray) -> Mixture:
+def fresh(structure: AnyClass, power: np.ndarray, log_weight: np.ndarray) -> Mixture:
     """The prior: one component of mean ``power``·I, with the least whole ν that gives it a variance."""
-    mean = power[..., None, None, None] * structure.project(np.eye(structure.channels))
+    mean = structure.white(power[..., None])
     dof = np.full((*power.shape, 1), structure.size + (4.0 if structure.real else 2.0))
     return Mixture(log_weight[..., None], mean, dof, np.zeros_like(dof))
 
@@ -54,18 +56,26 @@ def update(
     new_scale = scale + g * structure.project(scatter)[..., None, :, :]
     dof = prior.dof + g * n
 
-    def log_normaliser(scale: np.ndarray, dof: np.ndarray) -> np.ndarray:
-        gammas = gammaln(h * (dof[..., None] - np.arange(p))).sum(-1)
-        return gammas - h * dof * np.linalg.slogdet(scale).logabsdet
-
     log_jacobian = (1 if real_data else 2) * np.linalg.slogdet(structure.transform).logabsdet
     per_snapshot = split * structure.channels * np.log(2) - h * g * p * np.log(np.pi) - log_jacobian
-    log_likelihood = log_normaliser(new_scale, dof) - log_normaliser(scale, prior.dof) + n * per_snapshot
+    log_likelihood = (
+        log_normaliser(new_scale, dof, h) - log_normaliser(scale, prior.dof, h) + n * per_snapshot
+    )
 
     gain = g * n / (dof - structure.offset)
     mean = new_scale / (dof - structure.offset)[..., None, None]
-    variance = (1 - gain) ** 2 * prior.variance + gain**2 / np.maximum(n, 1)
-    return Mixture(prior.log_weight + log_likelihood, mean, dof, variance), gain
+    return Mixture(prior.log_weight + log_likelihood, mean, dof, fade(prior.variance, gain, snapshots)), gain
+
+
+def fade(variance: np.ndarray, gain: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """u after an update in which a scan of so many snapshots has the share ``gain``."""
+    return (1 - gain) ** 2 * variance + gain**2 / np.maximum(snapshots[..., None], 1)
+
+
+def log_normaliser(scale: np.ndarray, dof: np.ndarray, h: float) -> np.ndarray:
+    """log κ(ν) − hν log|Ψ|, without κ's power of π. h is ½ for a real R, and 1 for a complex one."""
+    gammas = gammaln(h * (dof[..., None] - np.arange(scale.shape[-1]))).sum(-1)
+    return gammas - h * dof * np.linalg.slogdet(scale).logabsdet
 
 
 def prune(mixture: Mixture, keep: int) -> Mixture:
@@ -78,3 +88,48 @@ def prune(mixture: Mixture, keep: int) -> Mixture:
     log_weight = log_weight + np.logaddexp.reduce(mixture.log_weight, -1, keepdims=True)
     mean = np.take_along_axis(mixture.mean, order[..., None, None], -3)
     return Mixture(np.maximum(log_weight, IMPOSSIBLE), mean, dof, variance)
+
+
+def matched_dof(structure: AnyClass, variance: np.ndarray) -> np.ndarray:
+    """The ν whose total variance (43), over Σ R̄_ll², is ``variance`` (Appendix II)."""
+    c, least = (2, 3) if structure.real else (1, 1)
+    return structure.size + least + np.maximum(c / variance, LEAST_EXCESS)
+
+
+def matched_variance(structure: AnyClass, dof: np.ndarray) -> np.ndarray:
+    """The inverse of ``matched_dof``."""
+    c, least = (2, 3) if structure.real else (1, 1)
+    return c / (dof - structure.size - least)
+
+
+def widened_dof(structure: AnyClass, spread: np.ndarray, step_dof: float) -> np.ndarray:
+    """The matched ν after a Wishart step, whose random centre has the relative variance ``spread``."""
+    return matched_dof(structure, spread + (2 if structure.real else 1) / step_dof * (1 + spread))
+
+
+def relative_square(matrices: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The sum of the squared diagonal, as in the total variance (43), over that of ``mean``."""
+    level = diagonal(mean)
+    unit = level.max(-1, keepdims=True)  # keeps the squares in range, whatever the data's units
+    return ((diagonal(matrices) / unit) ** 2).sum(-1) / ((level / unit) ** 2).sum(-1)
+
+
+def log_density(parameter: np.ndarray, scale: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    """log IW(R; Ψ, ν), up to a term in p alone. It is the real density if Ψ's dtype is real."""
+    p, real = scale.shape[-1], np.isrealobj(scale)
+    h = 0.5 if real else 1.0
+    misfit = np.einsum("...ij,...ji->...", scale, np.linalg.inv(parameter)).real
+    exponent = (dof + p + real) * np.linalg.slogdet(parameter).logabsdet + misfit
+    return h * dof * p * np.log(h) - h * exponent - log_normaliser(scale, dof, h)
+
+
+def draw(rng: np.random.Generator, scale: np.ndarray, dof: np.ndarray, count: int) -> np.ndarray:
+    """Draws (..., count, p, p) from each IW(Ψ, ν), by Bartlett's decomposition; real if Ψ's dtype is."""
+    p, real = scale.shape[-1], np.isrealobj(scale)
+    h, shape = 0.5 if real else 1.0, (*dof.shape, count, p)
+    normal = rng.standard_normal((*shape, p))
+    below = normal if real else (normal + 1j * normal.swapaxes(-1, -2)) * np.sqrt(0.5)
+    pivots = np.sqrt(rng.gamma(h * (dof[..., None, None] - np.arange(p)), 1 / h, shape))
+    bartlett = np.tril(below, -1) + pivots[..., None] * np.eye(p)
+    root = np.linalg.solve(bartlett, adjoint(np.linalg.cholesky(scale))[..., None, :, :])
+    return adjoint(root) @ root
