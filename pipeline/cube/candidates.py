@@ -1,0 +1,146 @@
+"""Which variables of a file could be the samples, and which one is meant."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from mciwm import DataWarning, InputError
+from pipeline.cube import samples
+from pipeline.cube.axes import role_of
+from pipeline.cube.labelled import Labelled
+from pipeline.cube.variables import labelled
+from pipeline.readers.archive import Archive, is_unnamed
+
+
+@dataclass(frozen=True)
+class Candidate:
+    name: str
+    paths: tuple[str, ...]  # one variable, or the real and the imaginary part
+    rank: int  # the lowest is read, if it is alone
+    build: Callable[[], Labelled]  # gives it decoded
+
+    @property
+    def var(self) -> str:
+        """What ``--var`` takes to choose it."""
+        return ",".join(self.paths)
+
+
+def candidates(archive: Archive) -> list[Candidate]:
+    """Every variable or pair that could be read, the likeliest first."""
+    kind = archive.attrs.get("mciwm_kind", "simulation")
+    if kind != "simulation":
+        raise InputError(
+            f"{archive.location} is a result of mciwm ({kind}), not a recording. "
+            "Give the recording that it was made from, or give this to `report`."
+        )
+    found: list[Candidate] = []
+    if not found:
+        paths = [path for path in archive.variables if _could_be_samples(archive, path)]
+        found = list(_pairs(archive, paths))
+        paired = {path for pair in found for path in pair.paths}
+        found += [_plain(archive, path) for path in paths if path not in paired]
+    return sorted(found, key=lambda candidate: candidate.rank)
+
+
+def choose(archive: Archive, var: str | None) -> Candidate:
+    found = candidates(archive)
+    if var is not None:
+        return _named(archive, found, var)
+    if not found:
+        raise InputError(f"{archive.location} holds no array of samples. Check that it is the right file.")
+    best = [candidate for candidate in found if candidate.rank == found[0].rank]
+    if len(best) > 1:
+        raise InputError(
+            f"{archive.location} holds {len(best)} variables that could be the samples: {_listed(best)}. "
+            "Choose one with --var."
+        )
+    return best[0]
+
+
+def _named(archive: Archive, found: list[Candidate], var: str) -> Candidate:
+    names = [name.strip().strip("/") for name in ([var] if var in archive.variables else var.split(","))]
+    for matches in (
+        [c for c in found if list(c.paths) == names],
+        [c for c in found if [c.name] == names and names[0] not in archive.variables],
+        [c for c in found if [c.name.rpartition("/")[2]] == names and names[0] not in archive.variables],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    paths: list[str] = []
+    for name in names:
+        # The second of a pair may leave out the group of the first.
+        exact = [f"{path.rpartition('/')[0]}/{name}" for path in paths] + [name]
+        options = [path for path in exact if path in archive.variables][:1]
+        options = options or [path for path in archive.variables if path.endswith(f"/{name}")]
+        if len(options) != 1 or len(names) > 2:
+            raise InputError(
+                f"--var {var} names no single variable or pair in {archive.location}. "
+                f"Choose from {_listed(found) or 'another file: this one holds no samples'}."
+            )
+        paths += options
+    if len(set(paths)) < len(paths):
+        raise InputError(
+            f"--var {var} names one variable twice. Give the real part, then the imaginary part."
+        )
+    for candidate in found:
+        if candidate.paths == tuple(paths):
+            return candidate
+        if len(paths) == 1 and paths[0] in candidate.paths:
+            message = f"'{paths[0]}' is read as real, but looks like half of the pair {candidate.var}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+    return _plain(archive, paths[0]) if len(paths) == 1 else _pair(archive, "iq", *paths)
+
+
+def _listed(found: list[Candidate]) -> str:
+    more = f" and {len(found) - 8} more, which `inspect` lists" if len(found) > 8 else ""
+    return ", ".join(f"'{candidate.var}'" for candidate in found[:8]) + more
+
+
+def _could_be_samples(archive: Archive, path: str) -> bool:
+    stored = archive.variables[path]
+    return (
+        samples.is_numeric(stored.data.dtype)
+        and stored.data.size != 1
+        and stored.dims != (path.rpartition("/")[2],)
+        and not {"channel_conj", "structure"} & set(stored.dims)
+        and not ("mciwm_kind" in archive.attrs and path.startswith(("truth/", "true_")))
+    )
+
+
+def _pairs(archive: Archive, paths: list[str]) -> Iterator[Candidate]:
+    real = [path for path in paths if archive.variables[path].data.dtype.kind in "iuf"]
+    lowered = {path.lower(): path for path in real}
+    for path in real:
+        group, slash, name = path.rpartition("/")
+        for stem, partner in samples.partners(name):
+            if other := lowered.get(f"{group}{slash}{partner}".lower()):
+                yield _pair(archive, group + slash + stem, path, other)
+
+
+def _pair(archive: Archive, name: str, real: str, imaginary: str) -> Candidate:
+    def build() -> Labelled:
+        return samples.join(_decoded(archive, real), _decoded(archive, imaginary), name)
+
+    return Candidate(name, (real, imaginary), _rank(archive, real, paired=True), build)
+
+
+def _plain(archive: Archive, path: str) -> Candidate:
+    return Candidate(path, (path,), _rank(archive, path, paired=False), partial(_decoded, archive, path))
+
+
+def _decoded(archive: Archive, path: str) -> Labelled:
+    return samples.decode(labelled(archive, path))
+
+
+def _rank(archive: Archive, path: str, paired: bool) -> int:
+    """Complex comes before real, and a cube before a table or a vector of calibration."""
+    stored = archive.variables[path]
+    sizes = dict(zip(stored.dims, stored.data.shape, strict=True))
+    parts = samples.complex_axis(sizes)
+    long = [dim for dim, size in sizes.items() if size != 1 and dim != parts]
+    roles = set(map(role_of, sizes))
+    is_cube = {"scan", "channel"} <= roles or "pulse" in roles
+    if paired or parts or stored.data.dtype.kind in "cV":
+        return 0 if is_cube else 1 if len(long) > 2 or any(map(is_unnamed, long)) else 3
+    return 2 if is_cube else 7 - min(len(long), 3)

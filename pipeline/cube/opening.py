@@ -1,0 +1,224 @@
+"""A file, or a user's DataArray, becomes a cube."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from mciwm import InputError
+from pipeline.cube import axes, folding, options, samples
+from pipeline.cube.candidates import Candidate, choose
+from pipeline.cube.labelled import Labelled, from_xarray
+from pipeline.cube.options import Dims, Select, Shape
+from pipeline.cube.selection import select as select_axes
+from pipeline.cube.variables import coordinate_paths, with_times
+from pipeline.readers import open_archive
+from pipeline.readers.archive import Archive, unnamed
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options that turn a variable into a cube, or with ``pulses`` into a train of pulses."""
+
+    dims: Dims = None
+    shape: Shape = None
+    dtype: str | None = None
+    select: Select = None
+    fold: int | None = None
+    snapshots: int | None = None
+    analytic: bool = False
+    remove_dc: bool = False
+    balance_iq: bool = False
+    pulses: bool = False
+
+    def __post_init__(self) -> None:
+        options.check_count("--fold", self.fold)
+        options.check_count("--snapshots", self.snapshots)
+        if self.pulses and (self.fold or self.snapshots):
+            raise InputError("--fold and --snapshots do not apply here: the pulses are read as they are.")
+
+
+def open_cube(
+    path: str | os.PathLike,
+    *,
+    var: str | None = None,
+    dims: Dims = None,
+    shape: Shape = None,
+    dtype: str | None = None,
+    select: Select = None,
+    fold: int | None = None,
+    snapshots: int | None = None,
+    analytic: bool = False,
+    remove_dc: bool = False,
+    balance_iq: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Open a recording as a lazy cube, with dims (*kept, scan, range, [snapshot], channel).
+
+    The keywords are the command line's reading options, as text or as Python values:
+    ``dims={"scan": "ping"}``, ``shape=(-1, 404, 14)``, ``select={"range": slice(100, 400)}``.
+    ``storage_options`` go to fsspec, for a URL. Samples are read when their values are asked for,
+    and are NaN where missing. ``encoding["description"]`` says how the file was understood.
+    """
+    reading = Reading(dims, shape, dtype, select, fold, snapshots, analytic, remove_dc, balance_iq)
+    archive = open_archive(path, dtype, storage_options)
+    return read(archive, choose(archive, var), reading)
+
+
+def open_pulses(
+    path: str | os.PathLike,
+    *,
+    var: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> xr.DataArray:
+    """Open a recording with dims (*kept, pulse, range). The keywords are those of ``open_cube``."""
+    reading = Reading(**keywords, pulses=True)
+    archive = open_archive(path, reading.dtype, storage_options)
+    return read(archive, choose(archive, var), reading)
+
+
+def arrange(array: xr.DataArray) -> xr.DataArray:
+    """Give any DataArray the dims (*kept, scan, range, [snapshot], channel), without loading it."""
+    return _arranged(array, Reading())
+
+
+def arrange_pulses(array: xr.DataArray) -> xr.DataArray:
+    """Give any DataArray the dims (*kept, pulse, range), without loading it."""
+    return _arranged(array, Reading(pulses=True))
+
+
+def _arranged(array: xr.DataArray, reading: Reading) -> xr.DataArray:
+    if not isinstance(array, xr.DataArray):
+        raise InputError(
+            f"the samples must be an xarray DataArray, not a {type(array).__name__}. "
+            "Open a file with pipeline.open_cube, or pick one variable of a Dataset."
+        )
+    before = from_xarray(array)
+    decoded = samples.decode(before)
+    after = _lay_out(decoded, reading)
+    if (
+        after.dims == before.dims
+        and after.coords.keys() == before.coords.keys()
+        and decoded.data is before.data
+    ):
+        return array
+    cube = after.to_xarray()
+    ours = ("source", "reading", "description", "fingerprint", "axes")
+    cube.encoding |= {key: array.encoding[key] for key in ours if key in array.encoding}
+    return cube
+
+
+def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArray:
+    """Lay out one candidate of an open file."""
+    with archive.location.reading(archive.format):
+        stored = candidate.build()
+    array = _lay_out(stored, reading)
+    coords = {name: with_times(coordinate) for name, coordinate in array.coords.items()}
+    cube = replace(array, coords=coords, attrs={**archive.attrs, **array.attrs}).to_xarray()
+    kind = "complex" if array.data.dtype.kind == "c" else "real"
+    kept = [
+        f"kept, and taken one position at a time: {', '.join(k)}" for k in [folding.kept_axes(array)] if k
+    ]
+    cube.encoding |= {
+        "source": archive.location.source,
+        "axes": dict(array.roles),
+        "reading": _record(candidate, reading),
+        "fingerprint": _fingerprint(archive, candidate),
+        "description": [
+            f"{archive.location}: {archive.format}, '{candidate.var}' {stored.outline}",
+            *array.notes,
+            *kept,
+            f"read as {kind} samples {array.outline}",
+        ],
+    }
+    return cube
+
+
+def _lay_out(array: Labelled, reading: Reading) -> Labelled:
+    if 0 in array.data.shape:
+        raise InputError(f"'{array.name}' {array.outline} is empty. Check that it was written in full.")
+    dims = options.parse_dims(reading.dims)
+    array = _check_units(_shaped(array, dims, reading.shape))
+
+    # A selection goes by the file's name for an axis, else by its role, else by the folded cube's.
+    array, pending = select_axes(array, options.parse_select(reading.select))
+    known = array.dims
+    wanted = axes.PULSE_ROLES if reading.pulses else axes.CUBE_ROLES
+    array = axes.assign(array, wanted, pulsed=bool(reading.pulses or reading.fold))
+    array, pending = select_axes(array, pending)
+    for dim in folding.kept_axes(array):
+        array = array.take(dim, 0) if array.sizes[dim] == 1 else array
+    if reading.pulses:
+        array = folding.as_pulses(array)
+    else:
+        array = folding.as_cube(array, reading.fold, reading.snapshots, explicit=bool(dims))
+    array, pending = select_axes(array, pending)
+    if pending:
+        raise InputError(
+            f"--select names the axis '{next(iter(pending))}', which '{array.name}' lacks. "
+            f"Choose from {', '.join(dict.fromkeys([*known, *array.dims]))}."
+        )
+    return array
+
+
+def _shaped(array: Labelled, dims: list[str] | dict[str, str], shape: Shape) -> Labelled:
+    """Apply --shape and --dims. They leave out an axis of real and imaginary parts, unless --dims names it."""
+    names_parts = any(name.lower() in samples.COMPLEX_AXES for name in dims)
+    if not names_parts:
+        array = samples.join_axis(array)
+    if shape is not None:
+        lengths = options.parse_shape(shape, array.data.size, array.name)
+        array = replace(
+            array, data=array.data.reshape(lengths), dims=unnamed(len(lengths)), coords={}, roles={}
+        )
+    if isinstance(dims, list):
+        array = axes.name_in_order(array, dims)
+    else:
+        parts = {dim: role for role, dim in dims.items() if role in samples.COMPLEX_AXES}
+        array = axes.name_by_role(array.rename(parts), {r: d for r, d in dims.items() if d not in parts})
+    if names_parts and (array.data.dtype.kind == "c" or not samples.complex_axis(array.sizes)):
+        raise InputError(
+            f"--dims names an axis of real and imaginary parts, which must be real and of size 2, but "
+            f"'{array.name}' is {array.data.dtype} {array.outline}. Leave that name out, or move it."
+        )
+    return samples.join_axis(array)
+
+
+def _check_units(array: Labelled) -> Labelled:
+    units = str(array.attrs.get("units", ""))
+    if not re.match(r"\s*(db|decibel)", units, re.IGNORECASE):
+        return array
+    if array.data.dtype.kind == "c":  # echopype says dB of linear samples
+        return replace(array, attrs={key: value for key, value in array.attrs.items() if key != "units"})
+    raise InputError(
+        f"'{array.name}' is power in {units}. It has no phase, so no covariance between channels can be "
+        "estimated from it. Give the complex (I/Q) samples, or the real waveform."
+    )
+
+
+def _record(candidate: Candidate, reading: Reading) -> dict[str, Any]:
+    """The options that were given, as the command line would take them."""
+    chosen = options.parse_select(reading.select)
+    record = {
+        "var": candidate.var,
+        "dims": options.dims_text(options.parse_dims(reading.dims)),
+        "shape": reading.shape is not None and options.terms_text(reading.shape),
+        "dtype": reading.dtype,
+        "select": ",".join(f"{dim}={options.terms_text(terms)}" for dim, terms in chosen.items()),
+        "fold": int(reading.fold or 0),
+        "fold_snapshots": int(reading.snapshots or 0),
+        **{name: int(getattr(reading, name)) for name in ("analytic", "remove_dc", "balance_iq")},
+    }
+    return {name: value for name, value in record.items() if value}
+
+
+def _fingerprint(archive: Archive, candidate: Candidate) -> str:
+    paths = {*candidate.paths, *(c for path in candidate.paths for c in coordinate_paths(archive, path))}
+    folders = [archive.folders[path] for path in paths if archive.folders]
+    prints = [archive.location.fingerprint(folders), *(other.fingerprint() for other in archive.companions)]
+    return hashlib.sha256(ascii([prints, sorted(archive.attrs.items())]).encode()).hexdigest()[:32]

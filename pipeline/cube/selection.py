@@ -1,0 +1,44 @@
+"""Part of an input, by position."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from mciwm import InputError
+from pipeline.cube.labelled import Labelled, deferred
+from pipeline.cube.options import Term, terms_text
+from pipeline.readers.lazy import Ramp
+
+
+def select(array: Labelled, chosen: dict[str, list[Term]]) -> tuple[Labelled, dict[str, list[Term]]]:
+    """Apply the selections whose axes are there, and give back the others."""
+    pending = {}
+    for name, terms in chosen.items():
+        matches = [dim for dim in array.dims if dim == name] or [
+            d for d in array.dims if d.lower() == name.lower()
+        ]
+        if len(matches) == 1:
+            array = _select(array, matches[0], terms)
+        else:
+            pending[name] = terms
+    return array, pending
+
+
+def _select(array: Labelled, dim: str, terms: list[Term]) -> Labelled:
+    size, text = array.sizes[dim], f"{dim}={terms_text(terms)}"
+    parts = [term if isinstance(term, slice) else slice(term, term + 1 or None) for term in terms]
+    if not all(range(size)[part] for part in parts):
+        raise InputError(
+            f"--select {text} asks for what is not there: '{dim}' has positions 0 to {size - 1}."
+        )
+    key: slice | np.ndarray = parts[0]
+    if len(parts) > 1:
+        key = np.concatenate([np.arange(*part.indices(size)) for part in parts])
+        if len(np.unique(key)) < len(key):
+            raise InputError(f"--select {text} takes a position twice. List each once.")
+    if dim not in array.coords:  # so that the result says where in the input each value is from
+        positions = xr.Variable(dim, deferred(Ramp(size)), {"long_name": "position in the input"})
+        array = replace(array, coords={**array.coords, dim: positions})
+    array = array.take(dim, key)
+    return array.noted(f"selected {text}: {array.sizes[dim]} of {size}")
