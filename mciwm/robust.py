@@ -33,7 +33,7 @@ def speckle_variance(model: Model) -> float:
 
 
 def censor_ratio(model: Model) -> float:
-    """An outlier exceeds the median by this factor: 3.5, or more where Gaussian data would do so too often."""
+    """An outlier exceeds the median by this factor: 3.5, or more where Gaussian data often would."""
     order = speckle_order(model)
     return max(3.5, gammainccinv(order, 1e-3) / gammainccinv(order, 0.5))
 

@@ -1,0 +1,121 @@
+"""What a scan leaves in the result: the covariance, and the detectors' inputs."""
+
+from math import nan
+from typing import NamedTuple
+
+from mciwm.kernel.basis import original
+from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, lanes, where
+from mciwm.kernel.layout import POWER, STARTED, Constants
+from mciwm.kernel.matrices import trace, triangle, whiten
+
+
+class Outputs(NamedTuple):
+    """The result's arrays, each (scan, cell, ...). A complex number is two floats."""
+
+    icm: Floats
+    class_posterior: Floats
+    log_evidence: Floats
+    effective_snapshots: Floats
+    change_probability: Floats
+    spikiness: Floats
+    censored: Floats
+    quality: Floats
+    mahalanobis: Floats
+    matched_output: Floats
+    steering_gain: Floats
+
+
+class Tests(NamedTuple):
+    """The vectors under test, and room for them after whitening."""
+
+    snapshots: int
+    samples: Rows  # and then a row of 1 (present) or 0 (missing)
+    white_samples: Rows
+    directions: int
+    steering: Rows
+    white_steering: Rows
+
+
+class Place(NamedTuple):
+    """Where a group of cells writes, at one scan."""
+
+    first: int  # the first cell's position among all scans and cells
+    cells: int  # the lanes in use
+    record: Rows  # where values are lined up, in the order of the output
+
+
+@compiled
+def write(place: Place, values: Rows, count: int, out: Floats) -> None:
+    """Copy ``count`` rows to an output that has as many floats to a cell."""
+    flat = as_floats(values)
+    for start in range(0, count, 128):  # a stretch that stays in the first cache
+        for lane in range(place.cells):
+            cell = out + (place.first + lane) * count
+            for e in range(start, min(start + 128, count)):
+                cell[e] = flat[e * LANES + lane]
+
+
+@compiled
+def write_one(place: Place, value: Lanes, out: Floats) -> None:
+    place.record[0] = value
+    for lane in range(place.cells):
+        out[place.first + lane] = as_floats(place.record)[lane]
+
+
+@compiled
+def scale(model: Constants, state: Rows) -> Lanes:
+    """The ICM over the state's shape; NaN where there is no estimate."""
+    known = where(state[STARTED] > 0, 1, nan)
+    if model.compound:
+        return known * state[POWER] * model.channels / trace(state + model.shape, model.channels)
+    return known
+
+
+@compiled
+def write_icm(model: Constants, state: Rows, place: Place, out: Floats) -> None:
+    """The estimate in the data's own basis, exactly Hermitian."""
+    m, record, size = model.channels, place.record, scale(model, state)
+    for i in range(m):
+        for j in range(i + 1):
+            re, im = original(model, state + model.shape, i, j)
+            re, im = re * size, im * size if j < i else 0 * size
+            if model.real:
+                record[i * m + j] = record[j * m + i] = re
+            else:
+                record[2 * (j * m + i)], record[2 * (j * m + i) + 1] = re, -im
+                record[2 * (i * m + j)], record[2 * (i * m + j) + 1] = re, im
+    write(place, record, m * m * (1 if model.real else 2), out)
+
+
+@compiled
+def write_detector_inputs(
+    model: Constants, state: Rows, factor: Rows, tests: Tests, place: Place, out: Outputs
+) -> None:
+    """vᴴM⁻¹v, zᴴM⁻¹z and vᴴM⁻¹z, from the ``factor`` of the state's shape."""
+    m, snapshots, directions, record = model.channels, tests.snapshots, tests.directions, place.record
+    unit, present = 1 / scale(model, state), tests.samples + 2 * m * snapshots
+
+    whiten(factor, m, tests.steering, directions, tests.white_steering, record)
+    for d in range(directions):
+        record[d] *= unit
+    write(place, record, directions, out.steering_gain)
+
+    whiten(factor, m, tests.samples, snapshots, tests.white_samples, record)
+    for n in range(snapshots):
+        record[n] *= where(present[n] > 0, unit, nan)
+    write(place, record, snapshots, out.mahalanobis)
+
+    parts = 1 if model.real else 2
+    for n in range(snapshots):
+        z = tests.white_samples + n
+        for i in range(2 * m):
+            z[i * snapshots] *= factor[triangle(i // 2) + i // 2] * where(present[n] > 0, unit, nan)
+        for d in range(directions):
+            v, re, im = tests.white_steering + d, lanes(0), lanes(0)
+            for i in range(0, 2 * m, 2):
+                v_re, v_im = v[i * directions], v[(i + 1) * directions]
+                re += v_re * z[i * snapshots] + v_im * z[(i + 1) * snapshots]
+                im += v_re * z[(i + 1) * snapshots] - v_im * z[i * snapshots]
+            at = parts * (n * directions + d)
+            record[at + parts - 1], record[at] = im, re
+    write(place, record, parts * snapshots * directions, out.matched_output)

@@ -1,0 +1,92 @@
+"""The readable filter, run over a block: the path for models that the kernel does not take."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from mciwm.block import Block
+from mciwm.filter import blank_state, covariance, step
+from mciwm.model import Model
+from mciwm.quality import Quality
+from mciwm.training import ABSENT, present
+
+
+def filter_block(
+    model: Model, block: Block, state: np.ndarray | None = None, *, icm: bool = True
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """As ``mciwm.kernel.filter_block``. The states of the two are not interchangeable."""
+    cells, windows = block.cells, block.windows
+    current = blank_state(model, cells.shape)
+    if state is not None:
+        current = _unflatten(current, state)
+
+    rows = defaultdict(list)
+    for scan, samples in enumerate(block.samples):
+        training = np.where(windows[..., None, None] == ABSENT, 0, samples[windows])
+        z = training.reshape(len(cells), -1, model.channels).swapaxes(1, 2)
+        before = covariance(model, current)
+        current, estimate = step(model, current, z, scan in block.edges)
+
+        found, places = present(z, axis=1).sum(-1), (windows != ABSENT).sum(-1) * samples.shape[1]
+        quality = (
+            Quality.MISSING_SAMPLE * ~present(samples[cells]).all(-1)
+            + Quality.SHORT_TRAINING * ((found > 0) & (found < places))
+            + Quality.NO_TRAINING * (found == 0)
+            + Quality.NO_ESTIMATE * ~current.started
+            + Quality.SINGULAR * estimate.singular
+        )
+        inputs = detector_inputs(estimate.icm if block.training else before, samples[cells], block.vectors)
+        for name, value in {**vars(estimate), **inputs, "quality": quality}.items():
+            if name != "singular" and (icm or name != "icm"):
+                rows[name].append(value)
+    return {name: np.stack(values) for name, values in rows.items()}, _flatten(current)
+
+
+def state_size(model: Model) -> int:
+    """The numbers in one cell's state."""
+    return _flatten(blank_state(model, (1,))).size
+
+
+def detector_inputs(icm: np.ndarray, samples: np.ndarray, steering: np.ndarray) -> dict[str, np.ndarray]:
+    """zᴴM⁻¹z, vᴴM⁻¹z and vᴴM⁻¹v, for M (cell, m, m), z (cell, snapshot, m) and v (steering, m)."""
+    known = np.isfinite(icm).all((1, 2), keepdims=True)
+    root = np.linalg.cholesky(np.where(known, icm, np.eye(icm.shape[-1])))
+    whiten = np.where(known, np.linalg.inv(root), np.nan).swapaxes(1, 2)
+    z, v = np.where(present(samples)[..., None], samples, np.nan) @ whiten, steering @ whiten
+    return {
+        "mahalanobis": (np.abs(z) ** 2).sum(-1),
+        "matched_output": z @ v.conj().swapaxes(1, 2),
+        "steering_gain": (np.abs(v) ** 2).sum(-1),
+    }
+
+
+def _leaves(nest: Any) -> Iterator[np.ndarray]:
+    if isinstance(nest, tuple):
+        for part in nest:
+            yield from _leaves(part)
+    else:
+        yield nest
+
+
+def _flatten(state: Any) -> np.ndarray:
+    """A row of floats for each cell: every array's real part, then its imaginary part."""
+    rows = [leaf.reshape(len(leaf), -1) for leaf in _leaves(state)]
+    return np.concatenate([part for row in rows for part in (row.real, row.imag)], axis=1, dtype=float)
+
+
+def _unflatten(like: Any, rows: np.ndarray) -> Any:
+    """The inverse of ``_flatten``, in the shapes of another state."""
+    sizes = np.repeat([prod(leaf.shape[1:]) for leaf in _leaves(like)], 2)
+    parts = iter(np.split(rows, np.cumsum(sizes)[:-1], axis=1))
+
+    def rebuild(nest: Any) -> Any:
+        if isinstance(nest, tuple):
+            items = [rebuild(part) for part in nest]
+            return type(nest)(*items) if hasattr(nest, "_fields") else tuple(items)
+        real, imag = next(parts), next(parts)
+        return (real + 1j * imag if np.iscomplexobj(nest) else real.astype(nest.dtype)).reshape(nest.shape)
+
+    return rebuild(like)
