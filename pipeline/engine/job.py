@@ -54,7 +54,8 @@ class Job:
     sizes: Mapping[str, int]  # of every dim of the fields
     chunks: Mapping[str, int]  # block length along each dim that is cut, ``along`` among them
     along: str
-    # step(region, inputs, state): ``state`` is empty at a tile's first block.
+    # step(region, inputs, state): ``state`` is empty at a tile's first block. Inputs may be shared
+    # with other blocks, and must be left as they are.
     step: Callable[[Region, Arrays, Arrays], Piece]
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)  # lazy, NumPy- or Dask-backed
     # The part of the inputs that a block reads, by the inputs' dims. Dims left out are read whole.
@@ -64,3 +65,15 @@ class Job:
     fixed_bytes: int = 0  # what a process holds once, however many steps it runs
     # Tells this input and these settings from any other. Equal identities give equal outputs.
     identity: Mapping[str, Any] = field(default_factory=dict)
+
+
+def even_chunk(size: int, most: int) -> int:
+    """The block length, at most ``most``, that cuts ``size`` into the fewest near-equal blocks.
+
+    A short last block is stored at full size, so an even cut wastes the least disk.
+
+    >>> even_chunk(130, 64)
+    44
+    """
+    blocks = max(1, -(-size // max(1, most)))
+    return max(1, -(-size // blocks))
