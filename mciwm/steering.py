@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-__all__ = ["dft_frequencies", "is_persymmetric", "tones"]
+__all__ = ["dft_frequencies", "tones"]
 
 
 def dft_frequencies(count: int) -> np.ndarray:
@@ -18,9 +18,3 @@ def dft_frequencies(count: int) -> np.ndarray:
 def tones(frequencies: ArrayLike, channels: int) -> np.ndarray:
     """Unit vectors exp(j2πfn)/√m, of shape (..., channels), for frequencies in cycles per channel."""
     return np.exp(2j * np.pi * np.multiply.outer(frequencies, np.arange(channels))) / np.sqrt(channels)
-
-
-def is_persymmetric(vectors: np.ndarray) -> np.ndarray:
-    """Whether each vector (..., m) equals its reversed conjugate, but for a phase, as a tone does."""
-    mirrored = np.abs(np.sum(vectors * vectors[..., ::-1], axis=-1))
-    return mirrored >= (1 - 1e-5) * np.sum(np.abs(vectors) ** 2, axis=-1)

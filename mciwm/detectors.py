@@ -1,0 +1,93 @@
+"""The adaptive matched filter, Kelly's test and the adaptive coherence estimator.
+
+With a = |vᴴM⁻¹z|² / vᴴM⁻¹v, q = zᴴM⁻¹z and K snapshots behind the estimate M:
+
+    AMF = a        Kelly = a / (K + q)        ACE = a / q
+"""
+
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mciwm.errors import InputError
+
+__all__ = ["DETECTORS", "Detector", "Forms", "forms", "statistic"]
+
+Detector = Literal["amf", "kelly", "ace"]
+DETECTORS: tuple[Detector, ...] = get_args(Detector)
+
+
+class Forms(NamedTuple):
+    """The three forms in M⁻¹ that every detector is made of."""
+
+    mahalanobis: np.ndarray  # zᴴM⁻¹z, (..., snapshot)
+    matched_output: np.ndarray  # vᴴM⁻¹z, (..., snapshot, steering)
+    steering_gain: np.ndarray  # vᴴM⁻¹v, (..., steering)
+
+    def sinr(self) -> np.ndarray:
+        """a, (..., snapshot, steering): the maximum-likelihood estimate of a target's SINR."""
+        return np.abs(self.matched_output) ** 2 / self.steering_gain[..., None, :]
+
+
+def forms(icm: np.ndarray, samples: np.ndarray, vectors: np.ndarray) -> Forms:
+    """Whiten ``samples`` (..., snapshot, m) and ``vectors`` (steering, m) by ``icm`` (..., m, m).
+
+    The forms are NaN where ``icm`` is, and where rounding it to its dtype has spoilt its inverse.
+    """
+    m = icm.shape[-1]
+    if samples.shape[-1] != m or vectors.shape[-1] != m:
+        raise InputError(
+            f"the covariance has {m} channels, but the samples have {samples.shape[-1]} "
+            f"and the steering vectors {vectors.shape[-1]}. Put the channels on the last axis."
+        )
+    inverse = _invert(icm)
+    whitened = samples @ inverse.mT
+    steered = (inverse.reshape(-1, m) @ vectors.T).reshape(*icm.shape[:-1], len(vectors))
+    return Forms(
+        np.einsum("...i,...i->...", samples.conj(), whitened).real,
+        whitened @ vectors.conj().T,
+        np.einsum("ki,...ik->...k", vectors.conj(), steered).real,
+    )
+
+
+def _invert(icm: np.ndarray) -> np.ndarray:
+    usable = np.isfinite(icm).all(axis=(-2, -1))
+    identity = np.eye(icm.shape[-1])
+    matrices = np.where(usable[..., None, None], icm, identity)
+    try:
+        inverse = np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        usable &= np.linalg.slogdet(matrices).sign != 0
+        inverse = np.linalg.inv(np.where(usable[..., None, None], icm, identity))
+    # The condition number of each channel, which its gain does not affect.
+    condition = np.einsum("...ii,...ii->...i", matrices, inverse).real
+    rounding = np.finfo(np.result_type(icm, np.float32)).eps
+    usable &= np.all((condition > 0) & (condition * rounding < 0.01), axis=-1)
+    inverse[~usable] = np.nan
+    return inverse
+
+
+def statistic(detector: Detector, inputs: Forms, snapshots: ArrayLike) -> np.ndarray:
+    """The detector's statistic, (..., snapshot, steering). ``snapshots`` (...) is K.
+
+    >>> target = forms(np.eye(2), np.array([[3.0, 1.0]]), np.array([[1.0, 0.0]]))
+    >>> [statistic(name, target, snapshots=8).item() for name in DETECTORS]
+    [9.0, 0.5, 0.9]
+    """
+    return inputs.sinr() / divisor(detector, inputs.mahalanobis, snapshots)
+
+
+def divisor(detector: Detector, mahalanobis: np.ndarray, snapshots: ArrayLike) -> np.ndarray:
+    """What the detector divides a by, (..., snapshot, 1)."""
+    check_detector(detector)
+    if detector == "amf":
+        return np.ones_like(mahalanobis)[..., None]
+    if detector == "kelly":
+        return (np.asarray(snapshots)[..., None] + mahalanobis)[..., None]
+    return np.where(mahalanobis > 0, mahalanobis, np.nan)[..., None]
+
+
+def check_detector(detector: str) -> None:
+    if detector not in DETECTORS:
+        raise InputError(f"there is no detector {detector!r}. Choose one of {', '.join(DETECTORS)}.")

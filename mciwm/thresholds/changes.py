@@ -1,0 +1,69 @@
+"""Where the interference changed, and how to test a scan against an estimate from before the change.
+
+The functions on the filter's outputs take consecutive scans along the first axis.
+"""
+
+import numpy as np
+from scipy import special
+
+from mciwm.detectors import Forms
+
+
+def evident(snapshots: np.ndarray, change_probability: np.ndarray) -> np.ndarray:
+    """Where the filter dropped its past: it restarted, or changed class and so lost much of its K."""
+    return (change_probability > 0.5) | (snapshots < 0.6 * previous(snapshots))
+
+
+def suspected(snapshots: np.ndarray, change_probability: np.ndarray) -> np.ndarray:
+    """Where it did, or came much nearer to it: the log-odds against a restart fell by half.
+
+    With few snapshots that is the only trace of a fall in power, which the filter follows slowly.
+    """
+    probability = np.maximum(change_probability, 1e-36)  # single precision holds no less
+    return evident(snapshots, change_probability) | (probability > np.sqrt(previous(probability)))
+
+
+def recent(events: np.ndarray, scans: int) -> np.ndarray:
+    """Whether there was an event in the last ``scans`` scans, this one among them."""
+    index = np.arange(len(events)).reshape(-1, *[1] * (events.ndim - 1))
+    return index - np.maximum.accumulate(np.where(events, index, -scans), axis=0) < scans
+
+
+def previous(values: np.ndarray) -> np.ndarray:
+    """Each scan's values at the scan before; NaN at the first."""
+    return np.concatenate([np.full_like(values[:1], np.nan), values[:-1]])
+
+
+def is_target(inputs: Forms, samples: np.ndarray, vectors: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """Whether one added direction accounts for a scan's departure from M, as a target's would.
+
+    ``samples`` (..., snapshot, m) are those of one cell, and ``snapshots`` (...) is M's K. If the
+    ``vectors`` span the channels the direction may be any; otherwise it must be one of them.
+    """
+    m = samples.shape[-1]
+    present = np.isfinite(inputs.mahalanobis)
+    count = present.sum(-1)
+    if np.linalg.matrix_rank(vectors, rtol=1e-3) == m:
+        whitened = np.nan_to_num(inputs.matched_output) @ np.linalg.pinv(vectors.conj().T)
+        scatter = whitened.mT @ np.where(present[..., None], samples, 0).conj()
+        strongest, others = np.linalg.eigvals(scatter).real.max(-1), np.maximum(count - 1, 0) * (m - 1)
+    else:
+        strongest, others = np.nansum(inputs.sinr(), axis=-2).max(-1), count * (m - 1)
+    rest = np.nansum(inputs.mahalanobis, axis=-1) - strongest
+    # Unchanged interference has a mean of 1 in each of the other dimensions, a little more for M's
+    # error, and a strongest direction near the edge of the Marchenko-Pastur law.
+    allowed = (1 + m / snapshots) * (1.25 * others + 5 * np.sqrt(others)) + 1e-6 * strongest
+    return (strongest > 2 * (np.sqrt(count) + np.sqrt(m)) ** 2) & (rest <= allowed)
+
+
+def cell_average(sinr: np.ndarray, pfa: float, real: bool) -> np.ndarray:
+    """A threshold on ``sinr`` (..., snapshot, steering) from the scan's other snapshots.
+
+    The snapshots' matched outputs are independent and equally distributed, however wrong M is, so its
+    rate is exact in Gaussian interference. NaN where a snapshot is alone.
+    """
+    half = 0.5 if real else 1.0
+    others = np.isfinite(sinr[..., :1]).sum(-2, keepdims=True) - 1
+    share = special.betaincinv(half * np.maximum(others, 1), half, pfa)
+    factor = np.where(others > 0, (1 - share) / share, np.nan)
+    return factor * (np.nansum(sinr, axis=-2, keepdims=True) - sinr)

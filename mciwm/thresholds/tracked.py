@@ -1,0 +1,108 @@
+"""Thresholds for the filter's estimates.
+
+A settled estimate behaves as the maximum-likelihood estimate of its most probable class from K
+snapshots, the effective number. A young one still leans on its prior, and may be of the wrong class.
+The constants that allow for that were chosen by simulation: see docs/detection.md.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mciwm.detectors import Detector
+from mciwm.thresholds import changes, laws
+
+NODES = 48
+
+
+@dataclass(frozen=True)
+class Table:
+    """Each class's threshold as a function of K. Made by ``tabulate``."""
+
+    detector: Detector
+    nodes: np.ndarray  # (class, node): K
+    levels: np.ndarray  # (class, node): the thresholds, through ``_straighten``
+    wait: int  # the scans that go untested from a start or a change on
+
+    def thresholds(
+        self, effective_snapshots: np.ndarray, class_posterior: np.ndarray, change_probability: np.ndarray
+    ) -> np.ndarray:
+        """The threshold (scan, ...) for each estimate of a run; NaN where its rate cannot be vouched for.
+
+        The arguments are the filter's outputs, with consecutive scans along their first axis.
+        A scan's threshold depends on the ``wait`` scans before it.
+        """
+        which = class_posterior.argmax(axis=-1)
+        levels = np.full(effective_snapshots.shape, np.nan)
+        for index, (nodes, curve) in enumerate(zip(self.nodes, self.levels, strict=True)):
+            chosen = which == index
+            levels[chosen] = np.interp(-1 / effective_snapshots[chosen], -1 / nodes, curve, left=np.nan)
+        if self.wait:
+            # An estimate that lags behind a fall in power quiets the AMF and Kelly's test, but not ACE.
+            find = changes.suspected if self.detector == "ace" else changes.evident
+            levels[changes.recent(find(effective_snapshots, change_probability), self.wait)] = np.nan
+        return _bend(self.detector, levels, effective_snapshots)
+
+
+def tabulate(
+    detector: Detector,
+    pfa: float,
+    channels: int,
+    snapshots: int,
+    classes: Sequence[str] = laws.LAWS,
+    *,
+    real: bool = False,
+) -> Table:
+    """The thresholds for a filter that takes in ``snapshots`` snapshots a scan.
+
+    ``classes`` are the names along its class posterior. A class without a law of its own takes that
+    of the general class, whose estimate varies most, and so errs toward fewer false alarms.
+    """
+    laws.check(detector, pfa, channels)
+    special = ("white",) if real else ("white", "persymmetric")
+    kinds = [name if name in special else "general" for name in classes]
+    curves = {kind: _curve(detector, pfa, channels, snapshots, kind, real) for kind in set(kinds)}
+    nodes, levels = np.stack([curves[kind] for kind in kinds], axis=1)
+    return Table(detector, nodes, levels, settling_scans(detector, channels, snapshots, real))
+
+
+def settling_scans(detector: Detector, channels: int, snapshots: int, real: bool) -> int:
+    """How many scans from a start have too few snapshots behind them. None, if one scan settles the class."""
+    if snapshots >= _decisive(channels, real):
+        return 0
+    needed = (5 if real or detector == "ace" else 3) * channels + 8
+    return (needed - 1) // snapshots
+
+
+def _decisive(channels: int, real: bool) -> int:
+    """The fewest snapshots that tell a fresh filter the class. With fewer it takes clutter for white."""
+    return (2 if real else 1) * channels + 8
+
+
+def _curve(detector: Detector, pfa: float, m: int, snapshots: int, kind: str, real: bool) -> np.ndarray:
+    """The nodes and levels of one class."""
+    # K counts a fresh component's prior as data. Take that off, less as the data come to outweigh it.
+    prior = 0 if kind == "white" else 10 if real else 4
+    fewest = laws.fewest(kind, m) + 1
+    lowest = min(fewest + prior, fewest / 2 + np.sqrt(fewest**2 / 4 + 1.5 * snapshots * prior))
+    lowest = max(lowest, min(snapshots, _decisive(m, real)) - 0.5)
+    nodes = lowest - 1 + np.geomspace(1, 1e4 + 100 * m, NODES)
+    counts = nodes - prior * np.minimum(1, 1.5 * snapshots / nodes)
+    thresholds = laws.exact(detector, pfa, m, counts, kind, real=real)
+    return np.stack([nodes, _straighten(detector, thresholds, nodes)])
+
+
+def _straighten(detector: Detector, threshold: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """A function of the threshold that is nearly linear in 1/K, and has a limit as K grows."""
+    if detector == "amf":
+        return np.log(threshold)
+    odds = threshold / np.maximum(1 - threshold, 1e-300)
+    return np.log(odds) + (np.log(snapshots) if detector == "kelly" else 0)
+
+
+def _bend(detector: Detector, level: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """The inverse of ``_straighten``."""
+    if detector == "amf":
+        return np.exp(level)
+    return 1 / (1 + np.exp(-level) * (snapshots if detector == "kelly" else 1))
