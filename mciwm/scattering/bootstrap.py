@@ -21,7 +21,7 @@ def predict(particles: Particles, dynamics: Dynamics, rng: np.random.Generator) 
     return particles._replace(covariance=own.move(particles.covariance) + rescale(noise, own.noise))
 
 
-def update(particles: Particles, dwell: Dwell, model: Model, rng: np.random.Generator) -> Particles:
+def update(particles: Particles, dwell: Dwell, rng: np.random.Generator, model: Model) -> Particles:
     """Weigh each particle, with its own draw of R, by a dwell whose noise has the mean power 1."""
     z, signal = dwell.z[:, None], dwell.signal[:, None]
     noise = receiver_covariance(rng, model, z.shape[-1], particles.weight.shape)

@@ -34,8 +34,9 @@ class Dynamics(NamedTuple):
         return Dynamics(*(part[law, np.arange(len(law))[:, None]] for part in self))
 
     def move(self, covariance: np.ndarray) -> np.ndarray:
-        """F Σ Fᴴ."""
-        return self.transition @ covariance @ self.transition.mT
+        """F Σ Fᴴ, as F (F Σ)ᴴ. F is real, and products of real views take a third of the time."""
+        half = (self.transition @ covariance.view(float)).view(complex)
+        return (self.transition @ np.conjugate(half.mT, order="C").view(float)).view(complex)
 
     def predict(self, covariance: np.ndarray) -> np.ndarray:
         """The mean of the next dwell's covariance."""

@@ -12,6 +12,7 @@ from mciwm.scattering.model import Model
 from mciwm.scattering.observation import Dwell
 
 MEMORIES = np.array([1.5, 6.0, 40.0])  # in dwells; each bin goes by the one that has predicted it best
+HANDICAPS = np.array([3.0, 3.0, 0.0])  # the nats by which a short memory must win
 SCORE_MEMORY = 8.0
 CLEAR = 1e-3  # the clutter in a clear cell, over the receiver's noise
 DYNAMIC_RANGE = 1e-11  # the least noise, over the strongest cell, that leaves P Σ Pᴴ + σ² I invertible
@@ -60,8 +61,7 @@ def estimate_levels(model: Model, history: History) -> Levels | None:
     if model.process_noise is None or receiver is None:
         if not history.count.any():
             return None
-        # A shorter memory must win by 3 nats.
-        best = (history.score + 3 * (MEMORIES == MEMORIES[-1])[:, None]).argmax(0)
+        best = (history.score - HANDICAPS[:, None]).argmax(0)
         total = _smooth(history)[best, np.arange(model.pulses)]
         if receiver is None:
             looks = history.count[best, 0].mean(-1) * model.gate
@@ -82,14 +82,23 @@ def _smooth(history: History) -> np.ndarray:
     mean = history.power[..., known] / count
     logs = np.log(np.maximum(mean, DYNAMIC_RANGE * mean.max((1, 2), keepdims=True)))
     logs -= np.log1p(-1 / (3 * count))  # the median of an average of exponentials lies below their mean
-    middle = np.clip(np.arange(len(known)), 1, len(known) - 2)
-    local = np.median(logs.take(middle + np.arange(-1, 2)[:, None], -1, mode="clip"), -2)
+    local = _running_median(logs)
     level = np.median(logs, -1, keepdims=True)
     chance = (0.6 / count).mean(-1, keepdims=True)  # about the variance of ``local`` on even clutter
     spread = ((local - level) ** 2).mean(-1, keepdims=True)
     profile = level + (1 - chance / np.maximum(spread, chance)) * (local - level)
     nearest = np.abs(np.arange(history.count.shape[-1])[:, None] - known).argmin(1)
     return np.exp(profile[..., nearest])
+
+
+def _running_median(values: np.ndarray) -> np.ndarray:
+    """Medians of three along the last axis. An end is compared with the line through its neighbours."""
+    if values.shape[-1] < 4:
+        return np.broadcast_to(np.median(values, -1, keepdims=True), values.shape)
+    inner = np.median([values[..., :-2], values[..., 1:-1], values[..., 2:]], 0)
+    near, far = inner[..., [0, -1]], inner[..., [1, -2]]
+    ends = np.median([values[..., [0, -1]], near, 2 * near - far], 0)
+    return np.concatenate([ends[..., :1], inner, ends[..., 1:]], -1)
 
 
 def _noise_floor(power: np.ndarray, looks: np.ndarray) -> float:

@@ -9,8 +9,7 @@ Particles draw the texture, and the law of motion where the model leaves it open
 import numpy as np
 
 from mciwm.scattering.dynamics import Dynamics, diagonal, rescale
-from mciwm.scattering.model import Model
-from mciwm.scattering.observation import Dwell, received
+from mciwm.scattering.observation import Dwell
 from mciwm.scattering.particles import Particles, reweigh
 from mciwm.structures import adjoint
 
@@ -29,16 +28,20 @@ def predict(particles: Particles, dynamics: Dynamics, rng: np.random.Generator) 
     return Particles(covariance, particles.weight, law, spread, moved + own.noise**2 / own.dof[..., None])
 
 
-def update(particles: Particles, dwell: Dwell, model: Model, rng: np.random.Generator) -> Particles:
-    """Condition each particle on a dwell whose noise has the power 1; R is taken at its mean."""
+def update(particles: Particles, dwell: Dwell, rng: np.random.Generator, censor: bool) -> Particles:
+    """Condition each particle on a dwell whose noise has the power 1; R is taken at its mean.
+
+    With ``censor``, a cell's power follows its neighbours' and not its own, so that a target too weak
+    to be cut out does not mask itself either.
+    """
     prior, spread = particles.covariance, particles.spread
     z, signal = dwell.z[:, None], dwell.signal[:, None]
     dof = 1 / np.maximum(spread, 1e-12)
     textured = prior * (dof / rng.gamma(dof + 1))[..., None, None]
 
     # Given the texture, a Kalman update gives the scatterers a, and their expected a aᴴ.
-    total = received(signal, textured, 1.0)
     cross = signal @ textured
+    total = cross @ adjoint(signal) + np.eye(z.shape[-1])
     solved = np.linalg.solve(
         total, np.concatenate([cross, np.broadcast_to(z, cross.shape[:-1])[..., None]], -1)
     )
@@ -52,7 +55,10 @@ def update(particles: Particles, dwell: Dwell, model: Model, rng: np.random.Gene
     covariance = prior + (scatter - prior) / (dof + 1)[..., None, None]
     power = diagonal(prior)
     cell_spread = particles.cell_variance / power**2
-    new_power = power + (diagonal(scatter) - power) * cell_spread / (1 + cell_spread)
+    ratio = diagonal(scatter) / power
+    if censor:
+        ratio = _neighbours(ratio)
+    new_power = power * (1 + (ratio - 1) * cell_spread / (1 + cell_spread))
     covariance = rescale(covariance, new_power / diagonal(covariance))
 
     # A cell that lies under the noise, or that the waveform does not resolve, tells less than one look.
@@ -64,3 +70,8 @@ def update(particles: Particles, dwell: Dwell, model: Model, rng: np.random.Gene
         spread / (1 + spread * looks.mean(-1)),
         new_power**2 * cell_spread / (1 + cell_spread * looks),
     )
+
+
+def _neighbours(values: np.ndarray) -> np.ndarray:
+    padded = np.concatenate([values[..., 1:2], values, values[..., -2:-1]], -1)
+    return (padded[..., :-2] + padded[..., 2:]) / 2

@@ -14,6 +14,8 @@ from mciwm.scattering.model import Model
 from mciwm.structures import adjoint
 from mciwm.training import present
 
+OUTLIER = 5.3  # a GLRT that Gaussian clutter passes once in 200 tests
+
 
 class Dwell(NamedTuple):
     """A dwell in Doppler bins, z = P a + v, without the range samples that are missing."""
@@ -54,11 +56,37 @@ def glrt(model: Model, y: ArrayLike, covariance: np.ndarray, receiver_noise: flo
     bin, made from the clutter's blocks ``covariance``. Without a target it is exponential with mean 1,
     if S is right. It is NaN for a cell whose whole echo is missing.
     """
-    z, signal = observe(model, y)
-    weights = np.linalg.solve(received(signal, covariance, receiver_noise), signal[None])
-    output = np.vecdot(weights, z[..., None], axis=-2)
-    gain = np.vecdot(signal, weights, axis=-2).real
-    return (np.abs(output) ** 2 / np.where(gain > 0, gain, np.nan)).T
+    dwell = observe(model, y)
+    return fit_targets(dwell, received(dwell.signal, covariance, receiver_noise)).statistic.T
+
+
+class Targets(NamedTuple):
+    """A point target fitted to each cell in turn. Both parts are (Doppler bin, scatterer)."""
+
+    amplitude: np.ndarray
+    statistic: np.ndarray
+
+
+def fit_targets(dwell: Dwell, covariance: np.ndarray) -> Targets:
+    """The ML amplitudes and the GLRT, where z has this ``covariance`` without a target."""
+    weights = np.linalg.solve(covariance, dwell.signal[None])
+    output = np.vecdot(weights, dwell.z[..., None], axis=-2)
+    gain = np.vecdot(dwell.signal, weights, axis=-2).real
+    variance = 1 / np.where(gain > 0, gain, np.nan)
+    return Targets(output * variance, np.abs(output) ** 2 * variance)
+
+
+def without_targets(dwell: Dwell, targets: Targets) -> Dwell:
+    """Cut each bin's strongest echo down to the clutter's mean, if it stands out as a target.
+
+    A target moves as the model's scatterers do, so a filter would learn it and then mask it. Clutter
+    that has changed over several cells is still learnt from the others.
+    """
+    bins, cell = np.arange(len(dwell.z)), np.nanargmax(targets.statistic, -1)
+    statistic = targets.statistic[bins, cell]
+    excess = np.where(statistic > OUTLIER, 1 - np.maximum(statistic, 1) ** -0.5, 0)
+    echo = (excess * targets.amplitude[bins, cell])[:, None] * dwell.signal.T[cell]
+    return dwell._replace(z=dwell.z - echo)
 
 
 def space_time_covariance(covariance: ArrayLike) -> np.ndarray:

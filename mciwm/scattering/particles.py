@@ -18,14 +18,14 @@ class Particles(NamedTuple):
 
     def mean(self) -> np.ndarray:
         """Each filter's estimate of Σ."""
-        return np.einsum("kp,kpij->kij", self.weight, self.covariance)
+        return np.einsum("kp,kpij->kij", self.weight, self.covariance.view(float)).view(complex)
 
 
 def start(dynamics: Dynamics, count: int) -> Particles:
     """Particles that share the laws among them, each at its law's stationary mean."""
     laws, bins, cells = dynamics.noise.shape
     law = np.tile(np.arange(count) % laws, (bins, 1))
-    covariance = dynamics.take(law).stationary()
+    covariance = dynamics.stationary()[law, np.arange(bins)[:, None]]
     return Particles(
         covariance, np.full(law.shape, 1 / count), law, np.zeros(law.shape), np.zeros((*law.shape, cells))
     )

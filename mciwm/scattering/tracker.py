@@ -10,12 +10,21 @@ from mciwm.errors import InputError
 from mciwm.model import require_whole
 from mciwm.scattering import bootstrap, marginal
 from mciwm.scattering.dynamics import candidate_laws, paper_law, rescale, tabulate
-from mciwm.scattering.levels import History, blank_history, estimate_levels, remember
+from mciwm.scattering.levels import History, Levels, blank_history, estimate_levels, remember
 from mciwm.scattering.model import Model
-from mciwm.scattering.observation import Dwell, glrt, log_density, observe, received
+from mciwm.scattering.observation import (
+    Dwell,
+    Targets,
+    fit_targets,
+    log_density,
+    observe,
+    received,
+    without_targets,
+)
 from mciwm.scattering.particles import Particles, resample, start
 
 METHODS = ("rao-blackwell", "paper", "prediction")
+FEWEST_CENSORED = 4  # range samples; with fewer, a point target cannot be told from a change in the clutter
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,8 @@ class Tracker:
     """Track the covariance of one gate with K particle filters, one to a Doppler bin.
 
     ``method`` is "rao-blackwell", "paper" (the paper's bootstrap filters) or "prediction" (the
-    model's mean, never updated). ``seed`` is one whole number, or several.
+    model's mean, never updated). ``censor`` keeps point targets out of what is learnt, which the
+    paper's filters never do. ``seed`` is one whole number, or several.
 
     >>> from mciwm.scattering import simulate
     >>> scene = Model(pulses=3, gate=8, process_noise=[0.01, 0.01, 10], receiver_noise=1)
@@ -46,7 +56,13 @@ class Tracker:
     """
 
     def __init__(
-        self, model: Model, *, method: str = METHODS[0], particles: int = 50, seed: int | Sequence[int] = 0
+        self,
+        model: Model,
+        *,
+        method: str = "rao-blackwell",
+        particles: int = 50,
+        censor: bool = True,
+        seed: int | Sequence[int] = 0,
     ) -> None:
         if method not in METHODS:
             raise InputError(f"method is {method!r}. Choose from {', '.join(METHODS)}.")
@@ -54,12 +70,12 @@ class Tracker:
         self._seed = tuple(seed) if isinstance(seed, Sequence) else (seed,)
         for part in self._seed:
             require_whole("seed", part, 0)
-        self._model, self._updates = model, method != "prediction"
-        self._filter = bootstrap if method == "paper" else marginal
-        self._dynamics = tabulate(
-            model, candidate_laws(model) if method == METHODS[0] else [paper_law(model)]
-        )
-        self._particles = start(self._dynamics, particles if self._updates else 1)
+        self._model, self._method = model, method
+        self._censor = censor and method != "paper"
+        self._predict = bootstrap.predict if method == "paper" else marginal.predict
+        laws = candidate_laws(model) if method == "rao-blackwell" else [paper_law(model)]
+        self._dynamics = tabulate(model, laws)
+        self._particles = start(self._dynamics, 1 if method == "prediction" else particles)
         self._history = blank_history(model)
         self._dwells = 0
 
@@ -81,30 +97,37 @@ class Tracker:
         rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self._dwells,)))
         self._dwells += 1
         levels = estimate_levels(model, self._history)
+        if levels is None:
+            return self._begin(dwell)
+
+        self._particles = self._predict(resample(self._particles, rng), self._dynamics, rng)
+        prediction = rescale(self._particles.mean(), levels.clutter)
+        expected = received(dwell.signal, prediction, levels.receiver)
+        targets = fit_targets(dwell, expected)
+        if not dwell.z.size:
+            return Estimate(prediction, prediction, levels.receiver, targets.statistic.T, np.nan)
+
+        self._learn(dwell, targets, levels, rng)
+        covariance = rescale(self._particles.mean(), levels.clutter)
+        fit = float(log_density(dwell.z, expected).sum())
+        return Estimate(covariance, prediction, levels.receiver, targets.statistic.T, fit)
+
+    def _learn(self, dwell: Dwell, targets: Targets, levels: Levels, rng: np.random.Generator) -> None:
+        censor = self._censor and dwell.z.shape[-1] >= FEWEST_CENSORED
+        if censor:
+            dwell = without_targets(dwell, targets)
+        self._history = remember(self._history, dwell)
+        unit = np.sqrt(levels.receiver)
+        relative = Dwell(dwell.z / unit, dwell.signal * np.sqrt(levels.clutter)[:, None] / unit)
+        if self._method == "rao-blackwell":
+            self._particles = marginal.update(self._particles, relative, rng, censor)
+        elif self._method == "paper":
+            self._particles = bootstrap.update(self._particles, relative, rng, self._model)
+
+    def _begin(self, dwell: Dwell) -> Estimate:
+        """The first dwell with data only sets the levels."""
         if dwell.z.size:
             self._history = remember(self._history, dwell)
-        if levels is None:
-            return self._untested()
-
-        particles = self._filter.predict(resample(self._particles, rng), self._dynamics, rng)
-        prediction = rescale(particles.mean(), levels.clutter)
-        if self._updates and dwell.z.size:
-            unit = np.sqrt(levels.receiver)
-            relative = Dwell(dwell.z / unit, dwell.signal * np.sqrt(levels.clutter)[:, None] / unit)
-            particles = self._filter.update(particles, relative, model, rng)
-        self._particles = particles
-
-        fit = log_density(dwell.z, received(dwell.signal, prediction, levels.receiver)).sum()
-        return Estimate(
-            rescale(particles.mean(), levels.clutter),
-            prediction,
-            levels.receiver,
-            glrt(model, y, prediction, levels.receiver),
-            float(fit) if dwell.z.size else np.nan,
-        )
-
-    def _untested(self) -> Estimate:
-        """The first dwell with data only sets the levels."""
         mean, levels = self._particles.mean(), estimate_levels(self._model, self._history)
         unknown = np.full_like(mean, np.nan)
         covariance = unknown if levels is None else rescale(mean, levels.clutter)
