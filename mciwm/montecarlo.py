@@ -91,13 +91,25 @@ def condition(
     weight = softmax(log_weight)
     effective = 1 / (weight @ weight)
 
-    new_mean = np.tensordot(weight, draws, 1)
     if effective < COLLAPSED:  # the draws' variance is near zero, and would freeze the component
         new_dof = dof + added[1]
     else:
-        variance = weight @ wishart.relative_square(draws - new_mean, new_mean) / (1 - 1 / effective)
-        new_dof = float(wishart.matched_dof(family, variance))
-    return Posterior(logsumexp(log_weight) - np.log(len(draws)), new_mean, new_dof, effective)
+        # With a long memory, one scan moves the variance by less than its sampling error. The nearest
+        # proposal's variance is known and has nearly the same error on these draws, so that divides out.
+        controls = softmax(log_density - log_proposal, -1)
+        nearest = np.abs(controls - weight).sum(-1).argmin()
+        error = total_variance(draws, controls[nearest]) / wishart.matched_variance(
+            family, dof + added[nearest]
+        )
+        new_dof = wishart.matched_dof(family, total_variance(draws, weight) / error)
+    log_likelihood = logsumexp(log_weight) - np.log(len(draws))
+    return Posterior(log_likelihood, np.tensordot(weight, draws, 1), float(new_dof), effective)
+
+
+def total_variance(draws: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """(43) over Σ R̄_ll², from draws whose weights sum to 1."""
+    mean = np.tensordot(weight, draws, 1)
+    return weight @ wishart.relative_square(draws - mean, mean) / (1 - weight @ weight)
 
 
 def log_gaussian(family: Arbitrary, parameters: np.ndarray, scatter: np.ndarray, count: int) -> np.ndarray:
