@@ -13,7 +13,7 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline.engine.labels import digest, with_free_text
-from pipeline.engine.places import Place, blaming
+from pipeline.engine.places import Place, blaming, checksum
 from pipeline.engine.store import as_store, format_of
 from pipeline.schema import FORMAT_VERSION, PREFIX, Kind
 
@@ -75,11 +75,7 @@ def _open(place: Place, kind: Kind | None, chunks: dict | None) -> xr.Dataset:
         dataset, receipt = (_open_zarr if place.is_folder() else _open_netcdf)(place, chunks)
         try:
             _refuse_foreign(place, dataset, kind)
-            if place.is_folder():
-                content = _audit(place, dataset, receipt)
-            else:
-                status = place.fs.info(place.path)
-                content = [status.get(key) for key in ("size", "mtime", "ETag")]
+            content = _audit(place, dataset, receipt) if place.is_folder() else place.signature()
         except BaseException:
             dataset.close()
             raise
@@ -168,7 +164,7 @@ def _audit(place: Place, dataset: xr.Dataset, receipt: Receipt | None) -> list[A
         whole = mixed = 0
         for key, size, stamp in (place / str(name)).files():
             whole += size == full and key[-1].isdigit()
-            mixed ^= int(digest([key, size, stamp]), 16)  # in any order
+            mixed += checksum(key, size, stamp)
         expected = math.prod(-(-size // chunk) for size, chunk in zip(variable.shape, shape, strict=True))
         if receipt and name in receipt["fields"] and whole < expected:
             lost = f"{expected - whole} of the {expected} chunks of {name}"

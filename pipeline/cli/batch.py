@@ -90,11 +90,8 @@ def _name_outputs(
     owners: dict[str, str] = {}
     for source, name in names.items():
         if (other := owners.setdefault(Place.at(name).path, source)) != source:
-            raise InputError(
-                redact(
-                    f"{other} and {source} would both be written to {name} . Process them in separate runs."
-                )
-            )
+            clash = f"{redact(other)} and {redact(source)} would both be written to {redact(name)}"
+            raise InputError(f"{clash}. Give each its own run and -o.")
     return dict(names)
 
 
@@ -145,12 +142,10 @@ def _run_many(
         if group:
             for source, end in zip(group, carry_out(list(group.values()), running, client), strict=True):
                 settle(source, end)
-        for each in group.values():
-            each.claim.close()
+        claims.close()
         group.clear()
 
     with connected(running.scheduler) as client, ExitStack() as claims:
-        claims.callback(lambda: [each.claim.close() for each in group.values()])
         workers = running.workers or (sum(client.nthreads().values()) if client else CPU_COUNT)
         for number, (source, target) in enumerate(targets.items(), 1):
             say(f"[{number}/{len(targets)}] {redact(source)}")
@@ -164,12 +159,20 @@ def _run_many(
                     flush(client)
                 reserved = sum(each.bytes_left for each in group.values())
                 # Never redone: else a batch with --overwrite could not be resumed.
-                begun = start(job, output, overwrite=running.overwrite, redo=False, reserved=reserved)
+                begun = start(
+                    job,
+                    output,
+                    [Place.at(source)],
+                    overwrite=running.overwrite,
+                    redo=False,
+                    reserved=reserved,
+                )
             except Exception as fault:
                 settle(source, fault)
                 continue
             if isinstance(begun, Run):
                 group[source] = begun
+                claims.enter_context(begun.claim)
                 announce(begun)
             else:
                 say(f"{begun.output} is already finished")

@@ -1,10 +1,10 @@
 """Progress on standard error: a bar on a terminal, plain lines in a log."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from time import monotonic
 
 from pipeline.cli.console import say
 
@@ -37,12 +37,12 @@ def progress(total: float, done: float) -> Iterator[Callable[[float], None]]:
 def _log(total: float, before: float) -> Callable[[float], None]:
     from pipeline.engine.budget import show_bytes
 
-    started, due, done = time.monotonic(), FIRST_LINE, before
+    started, due, done = monotonic(), FIRST_LINE, before
 
     def advance(count: float) -> None:
         nonlocal due, done
         done = min(done + count, total)
-        if (elapsed := time.monotonic() - started) > due:
+        if (elapsed := monotonic() - started) > due:
             due = elapsed + min(max(FIRST_LINE, elapsed / 4), LONGEST_SILENCE)
             rate = (done - before) / elapsed
             left = timedelta(seconds=round((total - done) / rate))

@@ -75,9 +75,10 @@ def run(
     from pipeline.engine.runs import Outcome, start
 
     target = output if isinstance(output, Output) else Output.at(output)
-    target.spare(map(Place.at, sources))
+    places = [Place.at(source) for source in sources]
+    target.spare(places)
     allot([job], running.memory, 1)  # a budget that is too small is refused before anything is written
-    begun = start(job, target, overwrite=running.overwrite, redo=running.overwrite)
+    begun = start(job, target, places, overwrite=running.overwrite, redo=running.overwrite)
     if isinstance(begun, Outcome):
         say(f"{begun.output} is already finished. --overwrite computes it again.")
         return begun

@@ -66,7 +66,7 @@ def compute(job: Job, block: Block, inputs: Arrays, state: Arrays) -> Piece:
     """Step, and hold the piece to the contract: raw bytes of another shape would be misread in silence."""
     grid = Grid.of(job)
     # One layout for every call, or numba would compile a version for each.
-    inputs = {name: np.require(array, requirements="CAW") for name, array in inputs.items()}
+    inputs = {name: np.require(array, requirements=("C", "A", "W")) for name, array in inputs.items()}
     with one_blas_thread():
         piece = job.step(grid.region(block), inputs, state if job.stateful else {})
     for name in grid.written_by(block):

@@ -71,7 +71,7 @@ class Work:
         for name in sorted(name for name, _, _ in self.checkpoints.files() if name.endswith(".npz")):
             first = tuple(map(int, name.split(".")[:-1]))
             checkpoint = self.load(first)
-            span = (*first[:-1], slice(first[-1], checkpoint.upcoming))
+            span: tuple = (*first[:-1], slice(first[-1], checkpoint.upcoming))
             if whole[span].all():
                 done[span] = True
                 tally.update(checkpoint.tally)

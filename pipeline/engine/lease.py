@@ -100,9 +100,13 @@ def _holder(content: bytes | None) -> dict[str, Any]:
         return {}
 
 
+def _is_here(holder: dict[str, Any]) -> bool:
+    return holder.get("host") == socket.gethostname()
+
+
 def _lives(place: Place, found: bytes) -> bool:
     holder = _holder(found)
-    if holder.get("host") == socket.gethostname():
+    if _is_here(holder):
         try:
             process = psutil.Process(holder["pid"])
             return (

@@ -117,7 +117,7 @@ class Output:
         record, wanted = self._record(), {"identity": identity_of(job), "layout": layout_of(job)}
         if not wanted.items() <= record.items():
             if record and not overwrite and any((self.partial / "checkpoints").files()):
-                change = differences(record["identity"], wanted["identity"]) or "its blocks are cut otherwise"
+                change = differences(record["identity"], identity_of(job)) or "its blocks are cut otherwise"
                 raise InputError(
                     f"{self.partial} holds the unfinished work of another run: {change}. "
                     "Repeat that run's command to finish it, or discard it with --overwrite."

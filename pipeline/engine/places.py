@@ -1,10 +1,12 @@
 """Paths and URLs alike, with the few operations on bytes that a run needs."""
 
+import hashlib
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +15,14 @@ from fsspec.implementations.local import LocalFileSystem
 
 from mciwm import InputError
 
-_USER = re.compile(r"(?<=://)[^/\s]*@")
+_USER = re.compile(r"(?<=://)([^/\s:]*:[^\s@]*|[^/\s]*)@")  # a password may hold a slash
 _QUERY = re.compile(r"(://[^\s?]*)\?[^\s'\"]*")
 
 
 def redact(text: str) -> str:
     """Text without the user, password and query of any URL in it.
 
-    >>> redact("cannot open s3://key:secret@bucket/a.zarr?token=1")
+    >>> redact("cannot open s3://key:sec/ret@bucket/a.zarr?token=1")
     'cannot open s3://bucket/a.zarr'
     """
     return _QUERY.sub(r"\1", _USER.sub("", text))
@@ -36,6 +38,15 @@ def blaming(what: str) -> Iterator[None]:
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
         raise InputError(redact(f"{what}: {cause.rstrip('.')}.")) from error
+
+
+def checksum(*facts: Any) -> int:
+    """A number for one file's entry in a listing. A sum of them does not depend on the order."""
+    return int.from_bytes(hashlib.blake2b(repr(facts).encode(), digest_size=8).digest())
+
+
+def _version(entry: dict[str, Any]) -> Any:
+    return entry.get("ETag", entry.get("mtime"))
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,8 @@ class Place:
         with blaming(f"cannot reach {name}"):
             # Other processes write here, so a remembered listing would soon be wrong.
             fs, path = fsspec.url_to_fs(text, **{"use_listings_cache": False, **storage_options})
+        if re.match(r"[^/:]*:(?!//)[^@]*@", path):  # the library would take them for a name, and show them
+            raise InputError(f"the URL of {name} holds credentials. Give them in the environment instead.")
         return cls(fs, path.rstrip("/"), name)
 
     def __str__(self) -> str:
@@ -74,37 +87,52 @@ class Place:
 
     def holds(self, other: "Place") -> bool:
         """Whether ``other`` is this place or lies inside it."""
-        if self.local and other.local and self.exists():
-            # By inode, which also sees through file systems that ignore letter case.
-            line = (Path(other.path), *Path(other.path).parents)
-            return any(path.exists() and path.samefile(self.path) for path in line)
-        return self.fs.protocol == other.fs.protocol and f"{other.path}/".startswith(f"{self.path}/")
+        if self.fs.protocol == other.fs.protocol and f"{other.path}/".startswith(f"{self.path}/"):
+            return True
+        # Inodes see through bind mounts, and file systems that ignore letter case.
+        return self.local and other.local and self._inodes[0] in filter(None, other._inodes)
+
+    @cached_property
+    def _inodes(self) -> list[tuple[int, int] | None]:
+        """Of this place and each folder above it, where they exist."""
+        line = (Path(self.path), *Path(self.path).parents)
+        return [
+            (path.stat().st_dev, path.stat().st_ino) if os.access(path, os.F_OK) else None for path in line
+        ]
 
     def exists(self) -> bool:
         return self.fs.exists(self.path)
 
     def is_folder(self) -> bool:
-        return self.fs.isdir(self.path)
+        return Path(self.path).is_dir() if self.local else self.fs.isdir(self.path)
 
     def make_folder(self) -> None:
         if self.local or not self.fs.async_impl:  # object stores have no folders, and would make a bucket
             self.fs.makedirs(self.path, exist_ok=True)
 
     def files(self) -> Iterator[tuple[str, int, Any]]:
-        """The name, size and time of each file in this folder."""
+        """The name, size and version of each entry of this folder. A subfolder has the size -1."""
         with suppress(FileNotFoundError, NotADirectoryError):
             if self.local:
                 with os.scandir(self.path) as entries:
                     for entry in entries:
-                        status = entry.stat()
-                        yield entry.name, status.st_size, status.st_mtime_ns
+                        with suppress(FileNotFoundError):  # gone since it was listed
+                            status = entry.stat()
+                            yield entry.name, -1 if entry.is_dir() else status.st_size, status.st_mtime_ns
             else:
                 for entry in self.fs.ls(self.path, detail=True):
-                    yield (
-                        entry["name"].rpartition("/")[2],
-                        entry["size"],
-                        entry.get("ETag", entry.get("mtime")),
-                    )
+                    size = -1 if entry["type"] == "directory" else entry["size"]
+                    yield entry["name"].rstrip("/").rpartition("/")[2], size, _version(entry)
+
+    def signature(self) -> int:
+        """A number that changes when this file does, or any file below this folder."""
+        if not self.is_folder():
+            entry = self.fs.info(self.path)
+            return checksum(entry["size"], _version(entry))
+        return sum(
+            (self / name).signature() if size < 0 else checksum(name, size, version)
+            for name, size, version in self.files()
+        )
 
     def read(self) -> bytes | None:
         try:

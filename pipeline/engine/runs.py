@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +17,7 @@ from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
 from pipeline.engine.lease import hold
 from pipeline.engine.output import Output
-from pipeline.engine.places import blaming
+from pipeline.engine.places import Place, blaming
 from pipeline.engine.schedule import execute
 
 _ATTEMPTS = 3  # at blocks whose chunks are not whole when the run ends
@@ -41,7 +41,8 @@ class Run:
     work: Work
     metadata: dict[str, Any]
     done: np.ndarray  # for each block
-    claim: ExitStack
+    sources: dict[Place, int | None]  # with their signatures when the run began
+    claim: ExitStack = field(default_factory=ExitStack)
     started: float = field(default_factory=time.monotonic)
 
     @property
@@ -51,7 +52,9 @@ class Run:
         return int(size * (1 - self.done.mean())) + size * self.output.netcdf
 
 
-def start(job: Job, output: Output, *, overwrite: bool, redo: bool, reserved: int = 0) -> Run | Outcome:
+def start(
+    job: Job, output: Output, sources: Iterable[Place], *, overwrite: bool, redo: bool, reserved: int = 0
+) -> Run | Outcome:
     """Claim an output, unless it is finished and not to be redone. Other runs have ``reserved`` disk."""
     size = Grid.of(job).nbytes
     if not size:
@@ -75,11 +78,20 @@ def start(job: Job, output: Output, *, overwrite: bool, redo: bool, reserved: in
         metadata = {} if output.netcdf else store.describe(job, output.zarr_format)
         work = output.begin(job, lease, overwrite)
         claim.callback(_drop_if_empty, output, work)
-        run = Run(job, output, work, metadata, work.survey()[0], ExitStack())
+        # The working files of a run in place may have to lie inside its source.
+        signatures = {source: _signature(source) for source in sources if not source.holds(output.partial)}
+        run = Run(job, output, work, metadata, work.survey()[0], signatures)
         (output.partial / "result.nc").remove()
         output.foresee(run.bytes_left + reserved)
         run.claim = claim.pop_all()
         return run
+
+
+def _signature(source: Place) -> int | None:
+    try:
+        return source.signature()
+    except OSError:  # it cannot be listed, or has gone
+        return None
 
 
 def _drop_if_empty(output: Output, work: Work) -> None:
@@ -122,5 +134,8 @@ def _finish(run: Run) -> Outcome | None:
         run.done, tally = run.work.survey()
         if not run.done.all():
             return None
+        for source, signature in run.sources.items():
+            if _signature(source) != signature:
+                raise InputError(f"{source} changed during the run. Run again once it is complete.")
         run.output.publish(run.job, run.work, run.metadata, tally)
     return Outcome(str(run.output.place), tally, run.work.chunks.grid.nbytes, time.monotonic() - run.started)

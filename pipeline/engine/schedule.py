@@ -25,7 +25,8 @@ from pipeline.engine.checkpoints import Work
 from pipeline.engine.grid import Block
 from pipeline.engine.job import Region
 
-WAVE = 2000  # blocks in a graph, or 50 for each worker if that is more
+WAVE = 2000  # blocks in a graph
+WAVE_FOR_A_WORKER = 50  # at least, so that workers seldom wait for a wave to end
 
 # Hears of each block as it ends: the position of its job, and what it raised, if anything.
 Listener = Callable[[int, Exception | None], None]
@@ -91,12 +92,13 @@ def _next_wave(works: Sequence[Work], slabs: Iterator[tuple[int, list[Block]]], 
         wave.graph[slab_key] = Task(slab_key, _read, TaskRef(work_key), region, *used_up)
         in_memory.append([])
         for block in blocks:
-            key, before = ((f"block-{token}", owner, *block[:-1], block[-1] - back) for back in (0, 1))
+            tile: tuple = (f"block-{token}", owner, *block[:-1])
+            key, before = (*tile, block[-1]), (*tile, block[-1] - 1)
             after = [TaskRef(before)] if work.job.stateful and before in wave.graph else []
             wave.graph[key] = Task(key, _advance, TaskRef(work_key), block, TaskRef(slab_key), *after)
             wave.owners[key] = owner
             in_memory[-1].append(TaskRef(key))
-        if len(wave.owners) >= max(WAVE, 50 * budget.workers):
+        if len(wave.owners) >= max(WAVE, WAVE_FOR_A_WORKER * budget.workers):
             break
     return wave
 
