@@ -78,7 +78,7 @@ def _flatten(state: Any) -> np.ndarray:
 
 
 def _unflatten(like: Any, rows: np.ndarray) -> Any:
-    """The inverse of ``_flatten``, in the shapes of another state."""
+    """The inverse of ``_flatten``, in the shapes of another state, whose complex arrays may still be real."""
     sizes = np.repeat([prod(leaf.shape[1:]) for leaf in _leaves(like)], 2)
     parts = iter(np.split(rows, np.cumsum(sizes)[:-1], axis=1))
 
@@ -87,6 +87,6 @@ def _unflatten(like: Any, rows: np.ndarray) -> Any:
             items = [rebuild(part) for part in nest]
             return type(nest)(*items) if hasattr(nest, "_fields") else tuple(items)
         real, imag = next(parts), next(parts)
-        return (real + 1j * imag if np.iscomplexobj(nest) else real.astype(nest.dtype)).reshape(nest.shape)
+        return (real + 1j * imag if imag.any() else real.astype(nest.dtype)).reshape(nest.shape)
 
     return rebuild(like)

@@ -5,6 +5,7 @@ where things lie, and ``sweep`` is the loop over cells and scans.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 import numpy as np
 from numba.core import event
@@ -16,7 +17,7 @@ from mciwm.kernel.cache import cached
 from mciwm.kernel.lanes import LANES, Memory, allocate
 from mciwm.kernel.outputs import Outputs, Tests
 from mciwm.kernel.sweep import Task, run
-from mciwm.model import Model, Options, resolve
+from mciwm.model import Model
 from mciwm.training import ABSENT
 
 _run = cached(run)
@@ -44,9 +45,7 @@ def filter_block(
     state = np.broadcast_to(blank, (tested, blank.size)) if state is None else state
     # Compiled code checks no bounds.
     if m != model.channels or steering.shape[1] != m or state.shape != (tested, blank.size):
-        raise InputError(
-            f"the samples, the steering vectors and the state do not all fit a model of {model.channels} channels."
-        )
+        raise InputError(f"the samples, steering vectors or state do not fit {model.channels} channels.")
 
     def floats(values: np.ndarray) -> Memory:
         return Memory(np.ascontiguousarray(values.astype(dtype, casting="same_kind", copy=False)))
@@ -102,19 +101,18 @@ def state_size(model: Model) -> int:
     return layout.blank_state(layout.constants(model)).size
 
 
-def prepare(on_compile: Callable[[], None]) -> None:
-    """Load the kernel now. If it has to be compiled, call ``on_compile`` first."""
+def on_compiling(announce: Callable[[], None]) -> AbstractContextManager[object]:
+    """Within this context, call ``announce`` if the kernel is not cached and has to be compiled."""
 
     class Listener(event.Listener):
         def on_start(self, started: event.Event) -> None:
             if started.data["dispatcher"] is _run:
-                on_compile()
+                announce()
 
         def on_end(self, ended: event.Event) -> None:
             pass
 
-    with event.install_listener("numba:compile", Listener()):
-        filter_block(resolve(Options(), 1, 1, real=True), Block(np.ones((1, 1, 1, 1))))
+    return event.install_listener("numba:compile", Listener())
 
 
 def _into_lanes(rows: np.ndarray, padding: np.ndarray | int) -> Memory:

@@ -34,7 +34,7 @@ class Task(NamedTuple):
     samples: Floats  # (scan, cell, snapshot, channel)
     steering: Floats  # (steering, channel)
     edges: Floats  # 1 at the scans of known edges
-    planes: Floats  # zeros, for the rotated samples: (scan, snapshot, 2m + 1, cells + 1). The last cell stays zero.
+    planes: Floats  # zeros, for the rotated samples: (scan, snapshot, 2m + 1, cells + 1 that stays zero)
     windows: Rows  # (group, window + 1): the training cells, and then the tested cell
     states: Rows  # (group, entry), read and written
     spare_state: Rows

@@ -9,7 +9,7 @@ from mciwm.kernel.matrices import add_diagonal, factorise, gram, outer, trace
 from mciwm.kernel.special import log
 from mciwm.model import DEAD_AFTER, FLOOR
 
-# Without pivoting, the least pivot can exceed the least eigenvalue by far. Above this, the rank is surely full.
+# Without pivoting, the least pivot can far exceed the least eigenvalue. Above this, the rank is full.
 SURELY_FULL = 1e4 * FLOOR
 
 

@@ -1,0 +1,65 @@
+"""Starting from the last state of another result."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mciwm import InputError
+from pipeline.results import open_stored
+from pipeline.schema import PREFIX
+
+
+def open_previous(result: str | os.PathLike | xr.Dataset) -> xr.Dataset:
+    previous = result if isinstance(result, xr.Dataset) else open_stored(result, "icm")
+    if "filter_state" not in previous or "samples" not in previous:
+        raise InputError("the result to continue from holds no filter_state. Give a whole result of process.")
+    return previous
+
+
+def inherit(previous: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
+    """The earlier result's values of these settings: a stream keeps its first choice."""
+    return {name: previous.attrs[PREFIX + name] for name in names if PREFIX + name in previous.attrs}
+
+
+def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, Any]) -> None:
+    """Refuse a state that was made from other cells or under other settings."""
+    before = _facts(previous.samples) | {name: previous.attrs.get(PREFIX + name) for name in record}
+    now = _facts(cube) | record
+    changes = [
+        f"{name.replace('_', '-')} was {_word(before.get(name))}, now {_word(now.get(name))}"
+        for name in before | now
+        if before.get(name) != now.get(name)
+    ]
+    changes += [
+        f"the {dim} coordinate differs"
+        for dim in set(cube.dims) - {"scan", "snapshot"}
+        if dim in cube.indexes
+        and dim in previous.indexes
+        and cube.sizes[dim] == previous.sizes[dim]
+        and not _same(cube[dim].values, previous[dim].values)
+    ]
+    if changes:
+        source = previous.encoding.get("source", "the earlier result")
+        raise InputError(
+            f"the state in {source} does not fit: {'; '.join(changes)}. "
+            "Use the same cells and settings, or start afresh without continue-from."
+        )
+
+
+def _facts(samples: xr.DataArray) -> dict[str, Any]:
+    sizes = {f"the size of {dim}": size for dim, size in samples.sizes.items() if dim != "scan"}
+    kind = "complex" if samples.dtype.kind == "c" else "real"
+    return sizes | {"the kind of samples": kind, "the unit": samples.attrs.get("units")}
+
+
+def _word(value: Any) -> str:
+    return "unset" if value is None else str(value)
+
+
+def _same(first: np.ndarray, second: np.ndarray) -> bool:
+    if first.dtype.kind == second.dtype.kind == "f":
+        return np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True)
+    return np.array_equal(first.astype(object), second.astype(object))
