@@ -29,6 +29,12 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "type": int,
         "help": "Take S consecutive vectors as one scan.  [default: 1]",
     },
+    "remove_dc": {"is_flag": True, "help": "Subtract each channel's mean."},
+    "balance_iq": {
+        "is_flag": True,
+        "help": "Remove the mean, and give I and Q equal power and no correlation.",
+    },
+    "analytic": {"is_flag": True, "help": "Turn real samples into their analytic signal."},
 }
 
 

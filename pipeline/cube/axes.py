@@ -19,7 +19,17 @@ CUBE_ROLES = tuple(ALIASES)
 PULSE_ROLES = ("pulse", "range")
 # The names that outputs use. An input's axis or coordinate gives way to them.
 OURS = {*ALIASES, *VARIABLES, *(dim for variable in VARIABLES.values() for dim in variable.dims)}
-OURS |= {"complex", "dwell", "doppler", "statistic", "detection", "threshold"}
+OURS |= {"complex", "dwell", "doppler", "statistic", "detection", "threshold", "tested", "sinr", "glrt"}
+OURS |= {"scatterer", "scatterer_conj", "range_doppler_power", "covariance", "receiver_noise", "waveform"}
+OURS |= {"log_likelihood", "structure_index"}
+
+
+class Undecided(InputError):
+    """The input leaves something open. ``guess`` holds the options that the message offers."""
+
+    def __init__(self, message: str, **guess: str | int) -> None:
+        super().__init__(message)
+        self.guess = guess
 
 
 def role_of(name: str) -> str | None:
@@ -86,18 +96,16 @@ def assign(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Labelled:
             [role] if in_our_words and role in named else [dim for dim in named if dim in long] or named[:1]
         )
         if len(named) > 1:
-            raise InputError(
+            raise Undecided(
                 f"'{array.name}' has the axes {array.outline}, and '{named[0]}' or '{named[1]}' could be "
-                f"the {role}. Say which, as in --dims {role}={named[-1]}; the other is kept."
+                f"the {role}. Say which, as in --dims {role}={named[-1]}; the other is kept.",
+                dims=f"{role}={named[-1]}",
             )
         roles[role] = named[0]
 
     others = [dim for dim in array.dims if dim not in roles.values()]
     if any(is_unnamed(dim) and dim in long for dim in others):
-        raise InputError(
-            f"'{array.name}' has axes without names: {array.outline}. Give their roles in that order, "
-            f"as in {_example(array, wanted, pulsed)}"
-        )
+        raise _without_names(array, wanted, pulsed)
     for dim in others:
         array = array if dim in long else array.take(dim, 0)
     renames = {dim: role for role, dim in roles.items()}
@@ -112,29 +120,36 @@ def assign(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Labelled:
     return replace(replace(array, coords=coords).rename(renames), roles=roles)
 
 
-def lacking(array: Labelled, role: str) -> InputError:
+def lacking(array: Labelled, role: str) -> Undecided:
     """The error for an array, with its roles assigned, that has no axis for this one."""
     names = [array.roles.get(dim, dim) for dim in array.dims]
     spare = [name for name, dim in zip(names, array.dims, strict=True) if dim not in ALIASES]
     guess = (spare or names or ["AXIS"])[-1 if role == "channel" else 0].removeprefix("source_")
     outline = ", ".join(f"{name} {size}" for name, size in zip(names, array.data.shape, strict=True))
-    return InputError(
+    return Undecided(
         f"'{array.name}' has the axes ({outline}), and none is known as the {role}. "
-        f"Say which it is, as in --dims {role}={guess}."
+        f"Say which it is, as in --dims {role}={guess}.",
+        dims=f"{role}={guess}",
     )
 
 
-def _example(array: Labelled, wanted: Sequence[str], pulsed: bool) -> str:
+def _without_names(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Undecided:
+    """The error for unnamed axes, with a --dims that fits their number."""
     sizes = [size for size in array.data.shape if size != 1]
     parts = ["complex"] if array.data.dtype.kind != "c" and len(sizes) > 1 and sizes[-1] == 2 else []
     count = len(sizes) - len(parts)
-    if count == 1 and not pulsed:
-        return f"--dims {','.join(['pulse', *parts])} --fold 8. If the array was flattened, give --shape too."
-    if pulsed:
+    if "scan" not in wanted:
+        names = ["pulse", "range"][:count]
+    elif pulsed or count == 1:
         names = ["pulse", "range", "channel"][:count]
     else:
-        names = {2: ["scan", "channel"], 3: ["scan", "range", "channel"]}.get(count, [])
-        names = names or ["scan", "range", "snapshot", "channel"]
-    names = [f"kept{axis}" for axis in range(count - len(names))] + names + parts
-    hint = " If the array was flattened, give --shape too." if count < 3 else ""
-    return f"--dims {','.join(names)}. The roles are {', '.join(wanted)}.{hint}"
+        names = ["scan", *["range", "snapshot"][: count - 2], "channel"]
+    dims = ",".join([*(f"kept{axis}" for axis in range(count - len(names))), *names, *parts])
+    fold = {"fold": 8} if count == 1 and not pulsed else {}
+    return Undecided(
+        f"'{array.name}' has axes without names: {array.outline}. Give their roles ({', '.join(wanted)}) "
+        f"in that order, as in --dims {dims}{' --fold 8' if fold else ''}."
+        + (" If the array was flattened, give --shape too." if count < 3 else ""),
+        dims=dims,
+        **fold,
+    )

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from mciwm import DataWarning, InputError
-from pipeline.cube import samples
+from pipeline.cube import ipix, samples, sonar
 from pipeline.cube.axes import role_of
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.variables import labelled
 from pipeline.readers.archive import Archive, is_unnamed
+from pipeline.readers.parts import partners
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,11 @@ def candidates(archive: Archive) -> list[Candidate]:
             f"{archive.location} is a result of mciwm ({kind}), not a recording. "
             "Give the recording that it was made from, or give this to `report`."
         )
-    found: list[Candidate] = []
+    found = [
+        Candidate(paths[0], paths, 0, partial(layout.read, archive, *paths))
+        for layout in (ipix, sonar)
+        for paths in layout.find(archive)
+    ]
     if not found:
         paths = [path for path in archive.variables if _could_be_samples(archive, path)]
         found = list(_pairs(archive, paths))
@@ -113,7 +118,7 @@ def _pairs(archive: Archive, paths: list[str]) -> Iterator[Candidate]:
     lowered = {path.lower(): path for path in real}
     for path in real:
         group, slash, name = path.rpartition("/")
-        for stem, partner in samples.partners(name):
+        for stem, partner in partners(name):
             if other := lowered.get(f"{group}{slash}{partner}".lower()):
                 yield _pair(archive, group + slash + stem, path, other)
 

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from mciwm import DataWarning, InputError
-from pipeline.cube.axes import ALIASES, lacking
+from pipeline.cube.axes import ALIASES, Undecided, lacking
 from pipeline.cube.labelled import Labelled
+from pipeline.cube.selection import POSITION
 
 
 def kept_axes(array: Labelled) -> list[str]:
@@ -46,10 +47,11 @@ def _vector_pulses(array: Labelled, fold: int | None, snapshots: int | None) -> 
         return 1
     if "scan" in array.dims and not snapshots:
         return array.sizes["pulse"]
-    example = "--snapshots 32, or --fold 4 for space-time vectors" if "channel" in array.dims else "--fold 8"
-    raise InputError(
-        f"'{array.name}' {array.outline} is a train of pulses. Cut it into scans: --fold M makes "
-        f"vectors of M pulses, and --snapshots S takes S vectors a scan. Try {example}."
+    option, value = ("snapshots", 4 * array.sizes["channel"]) if "channel" in array.dims else ("fold", 8)
+    raise Undecided(
+        f"'{array.name}' {array.outline} is a train of pulses. Cut it into scans: --fold M makes vectors "
+        f"of M pulses, and --snapshots S takes S vectors a scan. Try --{option} {value}.",
+        **{option: value},
     )
 
 
@@ -61,7 +63,8 @@ def _fold(array: Labelled, fold: int, snapshots: int) -> Labelled:
     cuts, leftover = divmod(sizes["pulse"], step)
     if not cuts:
         raise InputError(
-            f"a scan of {snapshots} × {fold} pulses needs more than the {sizes['pulse']} that '{array.name}' has. "
+            f"a scan of {snapshots} × {fold} pulses needs more than the {sizes['pulse']} that "
+            f"'{array.name}' has. "
             "Lower --fold or --snapshots."
         )
     if leftover:
@@ -118,6 +121,7 @@ def _coordinates(array: Labelled, fold: int, step: int) -> dict[str, xr.Variable
             name = "vector_channel" if name == "channel" else name
         coords[name] = coordinate
     if fold > 1 and channels > 1:
-        coords.setdefault("vector_channel", xr.Variable("channel", np.tile(np.arange(channels), fold)))
+        positions = xr.Variable("channel", np.tile(np.arange(channels), fold), {"long_name": POSITION})
+        coords.setdefault("vector_channel", positions)
         coords["vector_pulse"] = xr.Variable("channel", np.repeat(np.arange(fold), channels))
     return coords

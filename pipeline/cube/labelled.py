@@ -25,6 +25,7 @@ class Labelled:
     attrs: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what has been done to it, for the plan
     roles: Mapping[str, str] = field(default_factory=dict)  # the axis of each role, where the layout says
+    measured: Mapping[str, str] = field(default_factory=dict)  # what conditioning found, for the result
 
     @property
     def sizes(self) -> dict[str, int]:

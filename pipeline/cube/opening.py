@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from mciwm import InputError
-from pipeline.cube import axes, folding, options, samples
+from pipeline.cube import axes, conditioning, folding, options, samples
 from pipeline.cube.candidates import Candidate, choose
 from pipeline.cube.labelled import Labelled, from_xarray
 from pipeline.cube.options import Dims, Select, Shape
@@ -127,10 +127,11 @@ def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArr
     cube.encoding |= {
         "source": archive.location.source,
         "axes": dict(array.roles),
-        "reading": _record(candidate, reading),
+        "reading": _record(candidate, reading) | dict(array.measured),
         "fingerprint": _fingerprint(archive, candidate),
         "description": [
             f"{archive.location}: {archive.format}, '{candidate.var}' {stored.outline}",
+            *archive.notes,
             *array.notes,
             *kept,
             f"read as {kind} samples {array.outline}",
@@ -153,10 +154,15 @@ def _lay_out(array: Labelled, reading: Reading) -> Labelled:
     array, pending = select_axes(array, pending)
     for dim in folding.kept_axes(array):
         array = array.take(dim, 0) if array.sizes[dim] == 1 else array
+    if reading.analytic:
+        array = conditioning.make_analytic(array)
+    channels = 1 if reading.pulses else array.sizes.get("channel", 1)
     if reading.pulses:
         array = folding.as_pulses(array)
     else:
         array = folding.as_cube(array, reading.fold, reading.snapshots, explicit=bool(dims))
+    if reading.remove_dc or reading.balance_iq:
+        array = conditioning.correct(array, channels, reading.balance_iq)
     array, pending = select_axes(array, pending)
     if pending:
         raise InputError(
@@ -183,7 +189,7 @@ def _shaped(array: Labelled, dims: list[str] | dict[str, str], shape: Shape) -> 
         array = axes.name_by_role(array.rename(parts), {r: d for r, d in dims.items() if d not in parts})
     if names_parts and (array.data.dtype.kind == "c" or not samples.complex_axis(array.sizes)):
         raise InputError(
-            f"--dims names an axis of real and imaginary parts, which must be real and of size 2, but "
+            f"--dims names an axis of real and imaginary parts, which is real and of size 2, but "
             f"'{array.name}' is {array.data.dtype} {array.outline}. Leave that name out, or move it."
         )
     return samples.join_axis(array)

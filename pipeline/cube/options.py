@@ -42,11 +42,12 @@ def parse_shape(shape: str | Sequence[int], size: int, name: str) -> tuple[int, 
     except ValueError:
         lengths = []
     if not 0 < len(lengths) <= 16 or lengths.count(-1) > 1 or any(n < 1 and n != -1 for n in lengths):
-        raise InputError(f"cannot understand --shape {text}. Give sizes, and at most one -1: -1,404,14.")
+        raise InputError(f"cannot understand --shape {text}. Give sizes, one of which may be -1.")
     known = abs(prod(lengths))
     if -1 in lengths and size % known:
         raise InputError(
-            f"--shape {text} does not divide the {size:,} samples of '{name}': {size % known:,} are left over. "
+            f"--shape {text} does not divide the {size:,} samples of '{name}': "
+            f"{size % known:,} are left over. "
             "Check the sizes and the sample type, and that the file is whole."
         )
     if -1 not in lengths and size != known:

@@ -1,7 +1,6 @@
 """From stored numbers to samples: fill values, packing, and every way of storing a complex number."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,44 +9,12 @@ import numpy as np
 
 from mciwm import InputError
 from pipeline.cube.labelled import Labelled, elementwise
-from pipeline.readers.archive import to_complex
 from pipeline.readers.lazy import Box, Lazy
+from pipeline.readers.parts import in_order, to_complex
 
-# The names of the real and the imaginary part. "i" is either, according to its partner.
-PARTS = (
-    ("real", "imag"),
-    ("real", "imaginary"),
-    ("re", "im"),
-    ("r", "i"),
-    ("i", "q"),
-    ("inphase", "quadrature"),
-    ("in-phase", "quadrature"),
-    ("in_phase", "quadrature"),
-)
 COMPLEX_AXES = ("complex", "ri", "iq", "reim", "re_im", "_pfnc_complex")
 PACKING = ("_FillValue", "missing_value", "_Unsigned", "scale_factor", "add_offset")
 STORAGE = (*PACKING, "valid_range", "valid_min", "valid_max", "actual_range", "coordinates", "dtype")
-
-
-def in_order(names: Sequence[Any]) -> tuple[int, int] | None:
-    """The positions of the real and the imaginary part, if that is what two names stand for."""
-    words = tuple(str(name).strip().lower() for name in names)
-    return (0, 1) if words in PARTS else (1, 0) if words[::-1] in PARTS else None
-
-
-def partners(name: str) -> list[tuple[str, str]]:
-    """If ``name`` is that of a real part: the pair's name, and the imaginary part's in lower case."""
-    found = []
-    for real, imaginary in PARTS:
-        word = f"(?i:{real})"
-        if match := re.fullmatch(rf"(.*[_. ]){word}|(.*[a-z0-9])(?=[A-Z]){word}", name):
-            stem = match[1] or match[2]
-            found.append((stem.rstrip("_. "), stem.lower() + imaginary))
-        elif match := re.fullmatch(rf"{word}((?:[_. \d].*)?)", name) or (
-            re.fullmatch("I(.{1,4})", name) if real == "i" else None
-        ):
-            found.append((match[1].strip("_. ") or "iq", imaginary + match[1].lower()))
-    return found
 
 
 def is_numeric(dtype: np.dtype) -> bool:

@@ -10,6 +10,8 @@ from pipeline.cube.labelled import Labelled, deferred
 from pipeline.cube.options import Term, terms_text
 from pipeline.readers.lazy import Ramp
 
+POSITION = "position in the input"
+
 
 def select(array: Labelled, chosen: dict[str, list[Term]]) -> tuple[Labelled, dict[str, list[Term]]]:
     """Apply the selections whose axes are there, and give back the others."""
@@ -38,7 +40,7 @@ def _select(array: Labelled, dim: str, terms: list[Term]) -> Labelled:
         if len(np.unique(key)) < len(key):
             raise InputError(f"--select {text} takes a position twice. List each once.")
     if dim not in array.coords:  # so that the result says where in the input each value is from
-        positions = xr.Variable(dim, deferred(Ramp(size)), {"long_name": "position in the input"})
+        positions = xr.Variable(dim, deferred(Ramp(size)), {"long_name": POSITION})
         array = replace(array, coords={**array.coords, dim: positions})
     array = array.take(dim, key)
     return array.noted(f"selected {text}: {array.sizes[dim]} of {size}")

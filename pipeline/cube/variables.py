@@ -21,8 +21,7 @@ def labelled(archive: Archive, path: str) -> Labelled:
     stored = archive.variables[path]
     dims = tuple(d if d not in stored.dims[:axis] else f"{d}_{axis}" for axis, d in enumerate(stored.dims))
     coords = {
-        found.rpartition("/")[2]: _coordinate(found, archive.variables[found])
-        for found in coordinate_paths(archive, path)
+        found.rpartition("/")[2]: coordinate(archive, found) for found in coordinate_paths(archive, path)
     }
     return Labelled(path, stored.data, dims, coords, stored.attrs)
 
@@ -55,7 +54,9 @@ def _text_joined(stored: Stored, name: str) -> tuple[Lazy, tuple[str, ...]]:
     return data, (name,) if len(dims) == 1 and is_unnamed(dims[0]) else dims
 
 
-def _coordinate(path: str, stored: Stored) -> xr.Variable:
+def coordinate(archive: Archive, path: str) -> xr.Variable:
+    """The variable at ``path``, lazy and decoded. Integers stay integers."""
+    stored = archive.variables[path]
     data, dims = _text_joined(stored, path.rpartition("/")[2])
     attrs = {
         key: value for key, value in stored.attrs.items() if key not in (*STORAGE, "_Encoding", "bounds")

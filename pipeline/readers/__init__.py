@@ -1,26 +1,49 @@
-"""A reader for each format. The format is told by the file's content."""
+"""A reader for each format. All give an Archive of lazy, undecoded arrays."""
 
 import os
 from collections.abc import Mapping
-from importlib import import_module
-from pathlib import Path
 from typing import Any
 
-from pipeline.readers.archive import Archive
-from pipeline.readers.location import Location
+import numpy as np
 
-__all__ = ["open_archive"]
+from mciwm import InputError
+from pipeline.readers import npy, table
+from pipeline.readers.archive import Archive
+from pipeline.readers.formats import identify
+from pipeline.readers.location import Location
+from pipeline.readers.parts import in_order, to_complex
+
+__all__ = ["open_archive", "read_table"]
 
 
 def open_archive(
     path: str | os.PathLike, dtype: str | None = None, storage_options: Mapping[str, Any] | None = None
 ) -> Archive:
-    """List the arrays of a file or store, without reading their samples."""
+    """List the arrays of a file or store. ``dtype`` says that it is raw, and of which sample type."""
     location = Location.of(path, storage_options)
     with location.reading():
-        if not location.remote:
-            Path(location.address).stat()
-        name = "zarr_store"
-        if location.is_file():
-            name = "netcdf3" if location.bytes(0, 3) == b"CDF" else "hdf5"
-        return import_module(f"pipeline.readers.{name}").read(location)
+        name, read = identify(location, dtype)
+    with location.reading(name):
+        return read(location)
+
+
+def read_table(path: str | os.PathLike) -> np.ndarray:
+    """A small text or .npy file of real or complex numbers, as (rows, columns). A vector is one row.
+
+    Two text columns under a header such as ``I,Q`` or ``real,imag`` are one complex column.
+    """
+    location = Location.of(path)
+    with location.reading():
+        if not location.is_file():
+            raise InputError(f"{location} is not a file. Check the path.")
+        if location.bytes(0, min(location.size, len(npy.MAGIC))) != npy.MAGIC:
+            found = table.read(location)
+            order = in_order(found.names) if found.values.dtype.kind == "f" else None
+            return to_complex(*found.values.T[list(order)])[:, None] if order else found.values
+        data = npy.read(location).variables["samples"].data
+    if data.ndim > 2 or not data.size or data.dtype.kind not in "biufc" or location.size > table.MAX_TEXT:
+        raise InputError(
+            f"{location} holds {data.dtype} of shape {data.shape}. Save a vector or a matrix of numbers, "
+            "of at most 128 MiB."
+        )
+    return np.atleast_2d(data.read()).astype(complex if data.dtype.kind == "c" else float)

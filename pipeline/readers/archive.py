@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.readers.lazy import Lazy
+from pipeline.readers.lazy import Lazy, Ramp
 from pipeline.readers.location import Location
 
 NETCDF_FLOAT_FILL = 9.969209968386869e36  # what NetCDF leaves in floats that were never written
+ELAPSED = {"long_name": "time since the first sample", "units": "s"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Archive:
     attrs: dict[str, Any] = field(default_factory=dict)
     # Where the format has a folder for each variable: those folders, by the variables' paths.
     folders: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what the reader decided, for the plan
     companions: tuple[Location, ...] = ()  # other files that the reading depends on
 
 
@@ -65,8 +67,11 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, float) else None
 
 
-def to_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
-    """Exact, where ``real + 1j * imaginary`` would turn an infinity into NaN and warn."""
-    values = np.empty(real.shape, np.result_type(real.dtype, imaginary.dtype, "c8"))
-    values.real, values.imag = real, imaginary
-    return values
+def recording(samples: Lazy, rate: Any, attrs: Mapping[str, Any] | None = None) -> dict[str, Stored]:
+    """The variables of a (time, channel) stream. Its instants take the role of pulses."""
+    samples = samples.reshape(samples.shape[:1]) if samples.shape[1] == 1 else samples
+    variables = {"samples": Stored(samples, ("pulse", "channel")[: samples.ndim], dict(attrs or {}))}
+    if isinstance(rate, int | float) and 0 < rate < np.inf:
+        variables["samples"].attrs["prf"] = float(rate)
+        variables["pulse"] = Stored(Ramp(samples.shape[0], rate), ("pulse",), dict(ELAPSED))
+    return variables

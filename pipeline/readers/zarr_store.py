@@ -3,9 +3,7 @@
 import base64
 import struct
 import warnings
-import zipfile
 from collections.abc import Iterator
-from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -18,7 +16,6 @@ from pipeline.readers.archive import Archive, Stored, plain, unnamed
 from pipeline.readers.lazy import Box, Lazy
 from pipeline.readers.location import Location
 
-MARKERS = ("zarr.json", ".zgroup", ".zarray")
 MAX_CHUNK = 2**32  # bytes; a chunk is decoded whole
 
 
@@ -42,16 +39,12 @@ def read(location: Location) -> Archive:
     return _archive(location, store, "", folders=True)
 
 
-def read_zipped(location: Location) -> Archive:
+def read_zipped(location: Location, root: str) -> Archive:
     if location.remote:
         raise InputError(
             f"{location} is a zipped Zarr store, which cannot be read by URL. Download it first."
         )
-    with zipfile.ZipFile(location.address) as file:
-        roots = [path.parent.parts for path in map(PurePosixPath, file.namelist()) if path.name in MARKERS]
-    return _archive(
-        location, ZipStore(location.address, mode="r"), "/".join(min(roots, key=len)), folders=False
-    )
+    return _archive(location, ZipStore(location.address, mode="r"), root, folders=False)
 
 
 def _archive(location: Location, store: Any, root: str, folders: bool) -> Archive:

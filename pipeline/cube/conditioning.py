@@ -1,0 +1,95 @@
+"""Optional corrections of the samples, as lazy views. No value depends on which block is read."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from mciwm import InputError, conditioning
+from mciwm.conditioning import HILBERT_REACH, Correction
+from mciwm.training import present
+from pipeline.cube.excerpt import excerpt
+from pipeline.cube.folding import kept_axes
+from pipeline.cube.labelled import Labelled
+from pipeline.readers.lazy import Box, Lazy, replaced
+
+BUDGET = 2**21  # samples that a correction is estimated from, at each position of the kept axes
+
+
+def make_analytic(array: Labelled) -> Labelled:
+    """The analytic signal along fast time: the first of range, pulse, snapshot and scan that is there."""
+    if array.data.dtype.kind == "c":
+        raise InputError(f"--analytic needs real samples, and '{array.name}' is complex. Leave it out.")
+    dim = next((d for d in ("range", "pulse", "snapshot", "scan") if array.sizes.get(d, 1) > 1), None)
+    if dim is None:
+        raise InputError(
+            f"--analytic needs an axis of time, and '{array.name}' is {array.outline}. Give --dims."
+        )
+    return replace(array, data=Analytic(array.data, array.dims.index(dim))).noted(
+        f"analytic signal along {dim}"
+    )
+
+
+def correct(array: Labelled, channels: int, balance: bool) -> Labelled:
+    """Remove the DC offset, and perhaps the I/Q imbalance, of a cube or a train of pulses.
+
+    Each receiver has one correction: each of the ``channels`` that take turns along the vector, at
+    each position of the kept axes.
+    """
+    if balance and array.data.dtype.kind != "c":
+        raise InputError(f"--balance-iq needs complex samples, and '{array.name}' is real. Use --remove-dc.")
+    vectors = "pulse" not in array.dims
+    data = array.data if vectors else array.data.reshape((*array.data.shape, 1))
+    lead = data.shape[: len(kept_axes(array))]
+    found = []
+    for index in np.ndindex(lead):
+        part = data[index]
+        values = excerpt(part.read, part.shape, BUDGET)
+        values = values[present(values)] if vectors else values
+        found.append(conditioning.estimate(values.reshape(-1, channels).T, balance))
+    offset = np.reshape([correction.offset for correction in found], (*lead, channels))
+    mixing = np.reshape([c.mixing for c in found], (*lead, channels, 2, 2)) if balance else None
+
+    measured = {"dc_offset": json.dumps(np.stack([offset.real, offset.imag], -1).tolist())}
+    measured |= {} if mixing is None else {"iq_mixing": json.dumps(mixing.tolist())}
+    corrected = Corrected(data, Correction(offset, mixing), vectors).reshape(array.data.shape)
+    note = f"DC offset removed (up to {abs(offset).max():.3g})" + (", I and Q balanced" if balance else "")
+    return replace(array, data=corrected, measured=measured).noted(note)
+
+
+class Analytic(Lazy):
+    def __init__(self, source: Lazy, axis: int) -> None:
+        super().__init__(source.shape, np.result_type(source.dtype, "c8"), source.chunks)
+        self.source, self.axis = source, axis
+
+    def fetch(self, box: Box) -> np.ndarray:
+        part = box[self.axis]
+        start, stop = (
+            max(part.start - HILBERT_REACH, 0),
+            min(part.stop + HILBERT_REACH, self.shape[self.axis]),
+        )
+        values = conditioning.analytic(
+            self.source.read(replaced(box, self.axis, slice(start, stop))), self.axis
+        )
+        return values[(slice(None),) * self.axis + (slice(part.start - start, part.stop - start),)]
+
+
+class Corrected(Lazy):
+    """With ``vectors``, one that is zero in every channel is a gap, and stays as it is."""
+
+    def __init__(self, source: Lazy, correction: Correction, vectors: bool) -> None:
+        super().__init__(source.shape, source.dtype, source.chunks)
+        self.source, self.correction, self.vectors = source, correction, vectors
+
+    def fetch(self, box: Box) -> np.ndarray:
+        values = self.source.read((*box[:-1], slice(0, self.shape[-1])))
+        offset, mixing = self.correction
+        kept = offset.ndim - 1
+        channel = np.arange(self.shape[-1]) % offset.shape[-1]
+        index = (*box[:kept], *[None] * (self.ndim - kept - 1), channel)
+        corrected = conditioning.correct(
+            values, Correction(offset[index], None if mixing is None else mixing[index])
+        )
+        if self.vectors:
+            corrected[~values.any(-1)] = 0
+        return corrected[..., box[-1]]

@@ -1,0 +1,104 @@
+"""Which format a file is, by its content. A reader is imported only when it is needed."""
+
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from pathlib import Path, PurePosixPath
+
+from mciwm import InputError
+from pipeline.readers import matlab, raw, sigmf, table
+from pipeline.readers.archive import Archive
+from pipeline.readers.location import Location
+
+HDF5 = b"\x89HDF\r\n\x1a\n"
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+# Signatures of what we cannot read, and what to do about it.
+FOREIGN = {
+    b"\x1f\x8b\x08": "compressed with gzip. Unpack it first",
+    b"BZh9": "compressed with bzip2. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it first",
+    b"fLaC": "FLAC audio. Convert it to WAV",
+    b"\x80\x04\x95": "a pickle, which is never loaded. Save the samples with numpy.save",
+    b"\x80\x05\x95": "a pickle, which is never loaded. Save the samples with numpy.save",
+    b"version https://git-lfs": "a Git LFS pointer, not the file itself. Fetch it with `git lfs pull`",
+}
+
+Format = tuple[str, Callable[[Location], Archive]]
+
+
+def identify(location: Location, dtype: str | None) -> Format:
+    """The format's name, and its reader."""
+    if not location.remote:
+        path = Path(location.address)
+        path.stat()
+        if not (path.is_file() or path.is_dir()):
+            raise InputError(f"{location} is not a file or a folder. Save the stream to a file first.")
+    found = _of_file(location) if location.is_file() else _format("Zarr", "zarr_store")
+    if found and dtype:
+        raise InputError(f"{location} is {found[0]}, which states its own sample type. Leave out --dtype.")
+    if dtype:
+        return "raw samples", partial(raw.read, dtype=dtype)
+    return found or _without_signature(location)
+
+
+def _format(name: str, module: str, function: str = "read") -> Format:
+    return name, getattr(import_module(f"pipeline.readers.{module}"), function)
+
+
+def _of_file(location: Location) -> Format | None:
+    if not location.size:
+        raise InputError(f"{location} is empty. Check that it was written or copied in full.")
+    head = bytes(location.bytes(0, min(location.size, 4104)))
+    if any(head.startswith(HDF5, at) for at in (0, 512, 1024, 2048, 4096)):
+        return _format("HDF5 or NetCDF-4", "hdf5")
+    if head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        return _format("NetCDF-3", "netcdf3")
+    if head.startswith(b"\x93NUMPY"):
+        return _format("NumPy", "npy")
+    if head.startswith(b"MATLAB 5.0 MAT") or head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return _format("MATLAB v5", "matlab")
+    if head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE":
+        return _format("WAV", "wav")
+    if head.startswith(b"PK\x03\x04"):
+        return _of_zip(location)
+    if head[257:262] == b"ustar":
+        return _format("SigMF", "sigmf", "read_tar")
+    if matlab.v4_order(head):
+        return _format("MATLAB v4", "matlab", "read_v4")
+    return None
+
+
+def _of_zip(location: Location) -> Format:
+    with location.reading("a zip file"), location.open() as file, zipfile.ZipFile(file) as zipped:
+        paths = [PurePosixPath(name) for name in zipped.namelist()]
+    if roots := [path.parent.parts for path in paths if path.name in ZARR_MARKERS]:
+        name, read = _format("zipped Zarr", "zarr_store", "read_zipped")
+        return name, partial(read, root="/".join(min(roots, key=len)))  # type: ignore[call-arg]
+    if any(path.suffix == ".npy" for path in paths):
+        return _format("NumPy .npz", "npy", "read_zipped")
+    raise InputError(
+        f"{location} is a zip file of neither Zarr nor NumPy arrays. Unpack it, or save it as CSV."
+    )
+
+
+def _without_signature(location: Location) -> Format:
+    if location.source.endswith(sigmf.DATA):
+        meta = location.sibling(sigmf.stem(location) + sigmf.META)
+        if not meta.is_file():
+            raise InputError(f"{location} needs {meta} beside it. Put it there, or give --dtype and --shape.")
+        return "SigMF", lambda _: sigmf.read(meta)
+    head = bytes(location.bytes(0, min(location.size, 4096)))
+    for signature, remark in FOREIGN.items():
+        if head.startswith(signature):
+            raise InputError(f"{location} is {remark}.")
+    if PurePosixPath(location.source).name in (*ZARR_MARKERS, ".zattrs", ".zmetadata"):
+        raise InputError(f"{location} is part of a Zarr store. Give the folder that holds it.")
+    text = table.as_text(head)
+    if text is None:
+        raise InputError(
+            f"{location} is in no known format, or its start is damaged. If it holds raw samples, give their "
+            "type and layout, as in --dtype ci16_le --shape -1,404,14 --dims scan,range,channel."
+        )
+    return _format("SigMF", "sigmf") if text.lstrip().startswith("{") else _format("text", "text")

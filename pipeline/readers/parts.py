@@ -1,0 +1,47 @@
+"""What people call the real and the imaginary part of a sample."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+# The names of the real and the imaginary part. "i" is either, according to its partner.
+PARTS = (
+    ("real", "imag"),
+    ("real", "imaginary"),
+    ("re", "im"),
+    ("r", "i"),
+    ("i", "q"),
+    ("inphase", "quadrature"),
+    ("in-phase", "quadrature"),
+    ("in_phase", "quadrature"),
+)
+
+
+def in_order(names: Sequence[Any]) -> tuple[int, int] | None:
+    """The positions of the real and the imaginary part, if that is what two names stand for."""
+    words = tuple(str(name).strip().lower() for name in names)
+    return (0, 1) if words in PARTS else (1, 0) if words[::-1] in PARTS else None
+
+
+def partners(name: str) -> list[tuple[str, str]]:
+    """If ``name`` is that of a real part: the pair's name, and the imaginary part's in lower case."""
+    found = []
+    for real, imaginary in PARTS:
+        word = f"(?i:{real})"
+        if match := re.fullmatch(rf"(.*[_. ]){word}|(.*[a-z0-9])(?=[A-Z]){word}", name):
+            stem = match[1] or match[2]
+            found.append((stem.rstrip("_. "), stem.lower() + imaginary))
+        elif match := re.fullmatch(rf"{word}((?:[_. \d].*)?)", name) or (
+            re.fullmatch("I(.{1,4})", name) if real == "i" else None
+        ):
+            found.append((match[1].strip("_. ") or "iq", imaginary + match[1].lower()))
+    return found
+
+
+def to_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Exact, where ``real + 1j * imaginary`` would turn an infinity into NaN and warn."""
+    values = np.empty(real.shape, np.result_type(real.dtype, imaginary.dtype, "c8"))
+    values.real, values.imag = real, imaginary
+    return values
