@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mciwm import DataWarning, InputError, __version__
 
 if TYPE_CHECKING:
-    from pipeline.cube import open_cube
+    from pipeline.cube import open_cube, open_pulses
     from pipeline.detection import detect
     from pipeline.dwells import scattering
     from pipeline.filtering import process
@@ -18,6 +18,7 @@ __all__ = [
     "__version__",
     "detect",
     "open_cube",
+    "open_pulses",
     "open_result",
     "process",
     "scattering",
@@ -28,6 +29,7 @@ __all__ = [
 _HOMES = {
     "detect": "detection",
     "open_cube": "cube",
+    "open_pulses": "cube",
     "open_result": "results",
     "process": "filtering",
     "scattering": "dwells",
