@@ -18,13 +18,14 @@ class Grid:
     sizes: Mapping[str, int]
     chunks: Mapping[str, int]  # of every dim, cut or not
     fields: Mapping[str, Field]
+    follows: Mapping[str, str]
 
     @classmethod
     def of(cls, job: Job) -> "Grid":
-        dims = (*(dim for dim in job.chunks if dim != job.along), job.along)
+        dims = (*(dim for dim in job.chunks if dim != job.along and dim not in job.follows), job.along)
         sizes = {dim: int(size) for dim, size in job.sizes.items()}
         chunks = {dim: max(1, min(size, int(job.chunks.get(dim, size)))) for dim, size in sizes.items()}
-        return cls(dims, sizes, chunks, job.fields)
+        return cls(dims, sizes, chunks, job.fields, job.follows)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -33,10 +34,14 @@ class Grid:
     def blocks(self) -> Iterator[Block]:
         return product(*map(range, self.shape))
 
+    def _positions(self, block: Block) -> dict[str, int]:
+        position = dict(zip(self.dims, block, strict=True))
+        return position | {dim: position[leader] for dim, leader in self.follows.items()}
+
     def region(self, block: Block) -> Region:
         return {
             dim: slice(i * self.chunks[dim], min((i + 1) * self.chunks[dim], self.sizes[dim]))
-            for dim, i in zip(self.dims, block, strict=True)
+            for dim, i in self._positions(block).items()
         }
 
     def is_last(self, block: Block) -> bool:
@@ -60,11 +65,12 @@ class Grid:
         return tuple(-(-self.sizes[dim] // self.chunks[dim]) for dim in self.fields[name].dims)
 
     def chunk_of(self, name: str, block: Block) -> tuple[int, ...]:
-        position = dict(zip(self.dims, block, strict=True))
+        position = self._positions(block)
         return tuple(position.get(dim, 0) for dim in self.fields[name].dims)
 
     def block_of(self, name: str, chunk: tuple[int, ...]) -> Block:
-        position = {self.dims[-1]: self.shape[-1] - 1} | dict(zip(self.fields[name].dims, chunk, strict=True))
+        leaders = (self.follows.get(dim, dim) for dim in self.fields[name].dims)
+        position = {self.dims[-1]: self.shape[-1] - 1} | dict(zip(leaders, chunk, strict=True))
         return tuple(position[dim] for dim in self.dims)
 
     def slices(self, name: str, block: Block) -> tuple[slice, ...]:

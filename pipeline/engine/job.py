@@ -60,6 +60,9 @@ class Job:
     inputs: Mapping[str, xr.Variable] = field(default_factory=dict)  # lazy, NumPy- or Dask-backed
     # The part of the inputs that a block reads, by the inputs' dims. Dims left out are read whole.
     needs: Callable[[Region], Region] = same_region
+    # Cut dims that are no axes of the grid. With {"gate": "range"}, block i of ``range`` is also block i
+    # of ``gate``, its region holds both, and a field has one or the other.
+    follows: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     stateful: bool = True  # False: blocks do not depend on each other
     scratch_bytes: int = 0  # what a step holds besides its inputs and its piece
     fixed_bytes: int = 0  # what a process holds once, however many steps it runs

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 
+import dask
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -38,7 +39,9 @@ def test_a_cluster_gives_the_result_of_threads_even_if_a_worker_is_killed(toy, t
         "local_directory": tmp_path,
         "silence_logs": 50,
     }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    # A worker that wanted data from the dead one would otherwise try to reach it for 30 s.
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
+    with impatient, LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         on_cluster = Running(scheduler=cluster.scheduler_address)
         outcome = run(toy.job(before=note_or_die), tmp_path / "out.zarr", on_cluster)
         assert (tmp_path / "died").exists()

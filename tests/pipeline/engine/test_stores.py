@@ -7,6 +7,7 @@ from mciwm import InputError
 from pipeline import open_result
 from pipeline.cli.running import Running, run
 from pipeline.engine import lazy
+from pipeline.engine.job import Field, Job, Piece
 from pipeline.results import open_stored
 
 
@@ -86,3 +87,23 @@ def test_what_is_not_a_result_of_the_right_kind_is_named(toy, tmp_path):
             open_stored(tmp_path / name, "detections")
     with pytest.raises(InputError, match="format 99"):
         open_result(tmp_path / "future.nc")
+
+
+def test_a_dim_can_be_cut_in_step_with_another(toy, tmp_path):
+    def step(region, *_):
+        return Piece(
+            {"cells": np.arange(12)[None, region["range"]], "gates": np.arange(3)[None, region["gate"]]}
+        )
+
+    fields = {
+        "cells": Field(("scan", "range"), np.dtype(int)),
+        "gates": Field(("scan", "gate"), np.dtype(int)),
+    }
+    sizes, chunks = {"scan": 2, "range": 12, "gate": 3}, {"scan": 1, "range": 8, "gate": 2}
+    job = Job(
+        toy.job().frame.drop_vars(["scan"]), fields, sizes, chunks, "scan", step, follows={"gate": "range"}
+    )
+    run(job, tmp_path / "out.zarr", Running())
+    for result in (open_result(tmp_path / "out.zarr"), lazy(job)):
+        assert result.cells.values.tolist() == 2 * [list(range(12))]
+        assert result.gates.values.tolist() == 2 * [[0, 1, 2]]
