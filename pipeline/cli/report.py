@@ -1,0 +1,95 @@
+"""``report``: show a result as one HTML page."""
+
+from __future__ import annotations
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from mciwm import InputError
+from pipeline.cli.console import say
+
+if TYPE_CHECKING:
+    from pipeline.engine.places import Place
+
+SIGNATURE = b'<meta name="generator" content="mciwm '
+
+
+def _parse_positions(_context: click.Context, _option: click.Parameter, texts: tuple[str]) -> dict[str, int]:
+    chosen = {}
+    for text in texts:
+        if not (match := re.fullmatch(r"(.+)=(-?\d+)", text)) or match[1] in chosen:
+            raise click.BadParameter(f"give each axis one position, such as beam=3, not {text!r}.")
+        chosen[match[1]] = int(match[2])
+    return chosen
+
+
+@click.command("report")
+@click.argument("path", metavar="RESULT")
+@click.option("-o", "--output", metavar="FILE", help="The page.  [default: NAME.report.html, beside RESULT]")
+@click.option("--detections", metavar="HITS", help="Also show what `detect` found in this result.")
+@click.option(
+    "--select",
+    metavar="DIM=POSITION",
+    multiple=True,
+    callback=_parse_positions,
+    help="Show one position of a kept axis. Can be repeated.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
+def command(
+    path: str, output: str | None, detections: str | None, select: dict[str, int], overwrite: bool
+) -> None:
+    """Draw a result as one HTML page.
+
+    RESULT is an output of `process`. The page works offline, and checks the model against the data.
+    """
+    from pipeline.engine.output import Output
+    from pipeline.engine.places import Place, blaming
+    from pipeline.results import open_stored
+
+    with ExitStack() as stack:
+        result = stack.enter_context(open_stored(path, "icm"))
+        hits = stack.enter_context(open_stored(detections, "detections")) if detections else None
+        target = Output.at(output or _default_output(path))
+        target.spare(Place.at(source) for source in (path, detections) if source)
+        _refuse_occupied(target.place, overwrite)
+
+        from pipeline.report import page
+
+        if hits is not None:
+            page.check_pair(result, hits)
+        positions, matched = page.positions(result, select)
+        say(f"drawing {result.encoding['source']}")
+        if matched > len(positions):
+            say(f"warning: the page shows {len(positions)} of {matched} positions; see --select.")
+        sections = [page.section_at(result, hits, position) for position in positions]
+        html = page.render(result, hits, sections, matched)
+    with blaming(f"cannot write {target.place}"):
+        if target.place.local:
+            Path(target.place.path).parent.mkdir(parents=True, exist_ok=True)
+        target.place.write_whole(html.encode(errors="replace"))
+    for finding in dict.fromkeys(finding for section in sections for finding in section.findings):
+        click.echo(f"fit: {finding.text}" + f" Try `{finding.command}`." * bool(finding.command))
+    click.echo(f"report: {target.place}")
+
+
+def _default_output(path: str) -> str:
+    """
+    >>> _default_output("trials/a.1.icm.zarr/"), _default_output("a.zarr/mciwm")
+    ('trials/a.1.report.html', 'a.report.html')
+    """
+    path = (path.partition("?")[0] if "://" in path else path).rstrip("/")
+    return re.sub(r"(\.icm)?(\.zarr(/mciwm)?|\.nc)?$", "", path, count=1) + ".report.html"
+
+
+def _refuse_occupied(place: Place, overwrite: bool) -> None:
+    from pipeline.engine.places import blaming
+
+    with blaming(f"cannot write {place}"):
+        if place.is_folder():
+            raise InputError(f"{place} is a folder. Name a file with -o, such as report.html.")
+        if place.exists() and not overwrite and SIGNATURE not in place.fs.head(place.path, 200):
+            raise InputError(f"{place} exists, and is not a report. Replace it with --overwrite, or use -o.")

@@ -1,0 +1,9 @@
+"""The report's pictures, for notebooks.
+
+Each function takes a result (``detections`` takes the output of ``detect``), reduces it in bounded
+memory, draws on the Matplotlib axes it is given or on new ones, and returns the axes.
+"""
+
+from pipeline.plot.pictures import capon, changes, classes, detections, eigenvalues, fit, flags, gain, power
+
+__all__ = ["capon", "changes", "classes", "detections", "eigenvalues", "fit", "flags", "gain", "power"]
