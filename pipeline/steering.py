@@ -13,6 +13,7 @@ from mciwm.steering import dft_frequencies, tones
 Spec = str | os.PathLike[str] | Sequence[float] | np.ndarray | xr.DataArray
 
 LARGEST_BANK = 65536
+_CYCLES = "cycles per channel"
 
 
 def resolve(spec: Spec | None, channels: int, real: bool) -> xr.DataArray:
@@ -29,15 +30,19 @@ def resolve(spec: Spec | None, channels: int, real: bool) -> xr.DataArray:
     if spec is None or (isinstance(spec, str) and spec == "dft"):
         return _bank(np.zeros(1) if real else dft_frequencies(channels), channels, real)
     if isinstance(spec, xr.DataArray) and set(spec.dims) == {"steering", "channel"}:
-        spec = spec.transpose("steering", "channel")
         labels = {name: c.variable for name, c in spec.coords.items() if c.dims == ("steering",)}
-        return _given(spec.values, channels, real).assign_coords(labels)
+        return _given(spec.transpose("steering", "channel").values, channels, real).assign_coords(labels)
     values = _parse(spec) if isinstance(spec, str | os.PathLike) else np.asarray(spec)
     if values.dtype.kind not in "iufc" or values.ndim > 2 or values.size == 0:
         raise InputError("steering must be a list of frequencies, or a table with one vector to a row.")
     if values.ndim == 2 or values.dtype.kind == "c":
         return _given(np.atleast_2d(values), channels, real)
     return _bank(np.atleast_1d(values).astype(float), channels, real)
+
+
+def is_bank(vectors: xr.DataArray) -> bool:
+    """Whether the coordinate ``steering`` holds frequencies, and not the row numbers of given vectors."""
+    return vectors["steering"].attrs.get("units") == _CYCLES
 
 
 def _parse(spec: str | os.PathLike[str]) -> np.ndarray:
@@ -76,7 +81,7 @@ def _bank(frequencies: np.ndarray, channels: int, real: bool) -> xr.DataArray:
             "the samples are real, and tones are complex. "
             "Give --steering a file of real vectors, or leave it out."
         )
-    attrs = {"long_name": "steering frequency", "units": "cycles per channel"}
+    attrs = {"long_name": "steering frequency", "units": _CYCLES}
     return _labelled(vectors.real if real else vectors, frequencies, attrs)
 
 

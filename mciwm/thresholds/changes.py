@@ -15,12 +15,12 @@ def evident(snapshots: np.ndarray, change_probability: np.ndarray) -> np.ndarray
 
 
 def suspected(snapshots: np.ndarray, change_probability: np.ndarray) -> np.ndarray:
-    """Where it did, or came much nearer to it: the log-odds against a restart fell by half.
+    """Where it did, or came much nearer to it: the log-odds against a restart halved, and fell by 8.
 
     With few snapshots that is the only trace of a fall in power, which the filter follows slowly.
     """
-    probability = np.maximum(change_probability, 1e-36)  # single precision holds no less
-    return evident(snapshots, change_probability) | (probability > np.sqrt(previous(probability)))
+    against = -np.log(np.maximum(change_probability, 1e-36))  # single precision holds no less
+    return evident(snapshots, change_probability) | (previous(against) > against + np.maximum(against, 8))
 
 
 def recent(events: np.ndarray, scans: int) -> np.ndarray:
@@ -29,9 +29,9 @@ def recent(events: np.ndarray, scans: int) -> np.ndarray:
     return index - np.maximum.accumulate(np.where(events, index, -scans), axis=0) < scans
 
 
-def previous(values: np.ndarray) -> np.ndarray:
-    """Each scan's values at the scan before; NaN at the first."""
-    return np.concatenate([np.full_like(values[:1], np.nan), values[:-1]])
+def previous(values: np.ndarray, first: float = np.nan) -> np.ndarray:
+    """Each scan's values at the scan before; ``first`` where there is none."""
+    return np.concatenate([np.full_like(values[:1], first), values[:-1]])
 
 
 def is_target(inputs: Forms, samples: np.ndarray, vectors: np.ndarray, snapshots: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ from mciwm.detectors import Detector
 from mciwm.thresholds import changes, laws
 
 NODES = 48
+# Until it has seen this many snapshots, the filter takes clutter as strong as the noise for white.
+SURE_OF_WHITE = 40
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,13 @@ class Table:
     nodes: np.ndarray  # (class, node): K
     levels: np.ndarray  # (class, node): the thresholds, through ``_straighten``
     wait: int  # the scans that go untested from a start or a change on
+    wary: int  # the scans, counted likewise, in which a class takes the threshold of its ``fallback``
+    fallback: np.ndarray  # (class,): a row of ``nodes`` and ``levels``
+
+    @property
+    def lookback(self) -> int:
+        """How many earlier scans a scan's threshold depends on."""
+        return max(self.wait, self.wary)
 
     def thresholds(
         self, effective_snapshots: np.ndarray, class_posterior: np.ndarray, change_probability: np.ndarray
@@ -31,9 +40,10 @@ class Table:
         """The threshold (scan, ...) for each estimate of a run; NaN where its rate cannot be vouched for.
 
         The arguments are the filter's outputs, with consecutive scans along their first axis.
-        A scan's threshold depends on the ``wait`` scans before it.
         """
         which = class_posterior.argmax(axis=-1)
+        young = changes.recent(changes.evident(effective_snapshots, change_probability), self.wary)
+        which[young] = self.fallback[which[young]]
         levels = np.full(effective_snapshots.shape, np.nan)
         for index, (nodes, curve) in enumerate(zip(self.nodes, self.levels, strict=True)):
             chosen = which == index
@@ -60,19 +70,30 @@ def tabulate(
     of the general class, whose estimate varies most, and so errs toward fewer false alarms.
     """
     laws.check(detector, pfa, channels)
-    special = ("white",) if real else ("white", "persymmetric")
-    kinds = [name if name in special else "general" for name in classes]
+    kinds = [_kind(name, real) for name in classes]
+    fallback = np.arange(len(kinds))
+    if "white" in kinds and len(set(kinds)) > 1:
+        fallback[np.equal(kinds, "white")] = len(kinds)
+        kinds.append("general" if real else "persymmetric")
     curves = {kind: _curve(detector, pfa, channels, snapshots, kind, real) for kind in set(kinds)}
     nodes, levels = np.stack([curves[kind] for kind in kinds], axis=1)
-    return Table(detector, nodes, levels, settling_scans(detector, channels, snapshots, real))
+    wait = settling_scans(detector, channels, snapshots, real)
+    return Table(detector, nodes, levels, wait, (SURE_OF_WHITE - 1) // snapshots, fallback)
 
 
 def settling_scans(detector: Detector, channels: int, snapshots: int, real: bool) -> int:
     """How many scans from a start have too few snapshots behind them. None, if one scan settles the class."""
     if snapshots >= _decisive(channels, real):
         return 0
-    needed = (5 if real or detector == "ace" else 3) * channels + 8
+    needed = (6 if real or detector == "ace" else 3) * channels + 8
     return (needed - 1) // snapshots
+
+
+def _kind(name: str, real: bool) -> str:
+    """The class whose law holds for the class of this name."""
+    if name == "white" or name.startswith("shape:"):  # known but for its scale, so white in some basis
+        return "white"
+    return "persymmetric" if name in ("persymmetric", "real") and not real else "general"
 
 
 def _decisive(channels: int, real: bool) -> int:
@@ -84,13 +105,11 @@ def _curve(detector: Detector, pfa: float, m: int, snapshots: int, kind: str, re
     """The nodes and levels of one class."""
     # K counts a fresh component's prior as data. Take that off, less as the data come to outweigh it.
     prior = 0 if kind == "white" else 10 if real else 4
-    fewest = laws.fewest(kind, m) + 1
-    lowest = min(fewest + prior, fewest / 2 + np.sqrt(fewest**2 / 4 + 1.5 * snapshots * prior))
-    lowest = max(lowest, min(snapshots, _decisive(m, real)) - 0.5)
+    lowest = max(laws.fewest(kind, m) + 1 + prior, min(snapshots, _decisive(m, real)) - 0.5)
     nodes = lowest - 1 + np.geomspace(1, 1e4 + 100 * m, NODES)
-    counts = nodes - prior * np.minimum(1, 1.5 * snapshots / nodes)
+    counts = nodes - prior * np.minimum(1, 1.5 * snapshots / nodes) ** 2
     thresholds = laws.exact(detector, pfa, m, counts, kind, real=real)
-    return np.stack([nodes, _straighten(detector, thresholds, nodes)])
+    return np.stack([nodes, _straighten(detector, thresholds, counts)])
 
 
 def _straighten(detector: Detector, threshold: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
