@@ -1,0 +1,34 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from pipeline import open_result
+from workflows.benchmarks import kills
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_runs_killed_with_sigkill_resume_to_the_unbroken_result(tmp_path):
+    trials = list(kills.trials(tmp_path, 3, ["--no-icm", "--precision", "single"]))
+    assert all(trial.equal and trial.redone <= kills.WORKERS for trial in trials)
+    assert any(trial.killed and kills.WORKERS < trial.begun < trial.blocks for trial in trials)
+
+
+def test_the_snakemake_workflow_processes_and_detects_from_one_file(tmp_path):
+    shutil.copytree(ROOT / "data/example.zarr", tmp_path / "data/day 1; $HOME.zarr")
+    config = yaml.safe_load((ROOT / "workflows/archive/config.yaml").read_text())
+    config["process"] |= {"tau": 12, "no-icm": True, "censor": False}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "workflows/archive/Snakefile"]
+    command += ["--configfile", "config.yaml", "--cores", "2"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    result = open_result(tmp_path / "results/day 1; $HOME.icm.zarr")
+    assert (result.mciwm_tau, result.mciwm_censor, "icm" in result) == (12, 0, False)
+    hits = open_result(tmp_path / "results/day 1; $HOME.detections.zarr")
+    assert hits.mciwm_pfa == pytest.approx(1e-4)
+    assert len((tmp_path / "results/day 1; $HOME.csv").read_text().splitlines()) > 1

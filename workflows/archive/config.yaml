@@ -1,0 +1,14 @@
+# Paths are relative to the folder that Snakemake runs in.
+inputs: data/*.zarr  # a pattern; ** matches any depth of folders
+results: results
+
+# For each job.
+threads: 2
+memory_mb: 2000
+
+# The options of each command, without their dashes. true sets a flag.
+process:
+  precision: single
+detect:
+  detector: kelly
+  pfa: 1.0e-4
