@@ -50,7 +50,7 @@ def diagnose(samples: np.ndarray, names: Sequence[str] | None = None) -> dict[in
 
 def _dependent(unit: np.ndarray, live: list[int], names: Sequence[str]) -> dict[int, str]:
     """Fit each channel, of norm 1, by the sound ones before it."""
-    columns = np.linalg.qr(unit[:, live], mode="r")  # the same geometry, in few rows
+    columns = np.asarray(np.linalg.qr(unit[:, live], mode="r"))  # the same geometry, in few rows
     if not live or abs(columns.diagonal()).min() > DEPENDENT:
         return {}
     found, sound = {}, [0]

@@ -11,7 +11,7 @@ from pipeline.cube.axes import role_of
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.variables import labelled
 from pipeline.readers.archive import Archive, is_unnamed
-from pipeline.readers.parts import partners
+from pipeline.readers.parts import pairs
 
 
 @dataclass(frozen=True)
@@ -114,13 +114,13 @@ def _could_be_samples(archive: Archive, path: str) -> bool:
 
 
 def _pairs(archive: Archive, paths: list[str]) -> Iterator[Candidate]:
-    real = [path for path in paths if archive.variables[path].data.dtype.kind in "iuf"]
-    lowered = {path.lower(): path for path in real}
-    for path in real:
-        group, slash, name = path.rpartition("/")
-        for stem, partner in partners(name):
-            if other := lowered.get(f"{group}{slash}{partner}".lower()):
-                yield _pair(archive, group + slash + stem, path, other)
+    groups: dict[str, list[str]] = {}
+    for path in paths:
+        if archive.variables[path].data.dtype.kind in "iuf":
+            group, slash, name = path.rpartition("/")
+            groups.setdefault(group + slash, []).append(name)
+    for group, names in groups.items():
+        yield from (_pair(archive, *(group + name for name in pair)) for pair in pairs(names))
 
 
 def _pair(archive: Archive, name: str, real: str, imaginary: str) -> Candidate:

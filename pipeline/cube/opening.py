@@ -173,7 +173,7 @@ def _lay_out(array: Labelled, reading: Reading) -> Labelled:
 
 
 def _shaped(array: Labelled, dims: list[str] | dict[str, str], shape: Shape) -> Labelled:
-    """Apply --shape and --dims. They leave out an axis of real and imaginary parts, unless --dims names it."""
+    """Apply --shape and --dims. They leave out an axis of I and Q, unless --dims names it."""
     names_parts = any(name.lower() in samples.COMPLEX_AXES for name in dims)
     if not names_parts:
         array = samples.join_axis(array)

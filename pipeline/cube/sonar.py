@@ -32,7 +32,7 @@ def read(archive: Archive, *paths: str) -> Labelled:
     ragged = parts[0].data.dtype.kind == "O"
     if ragged:
         lengths = [_lengths(part.data) for part in parts]
-        if not np.array_equal(*lengths):
+        if not np.array_equal(lengths[0], lengths[1]):
             raise InputError(
                 f"'{paths[0]}' and '{paths[1]}' have pings of unequal lengths. Export them again."
             )

@@ -11,7 +11,7 @@ from pipeline.readers import npy, table
 from pipeline.readers.archive import Archive
 from pipeline.readers.formats import identify
 from pipeline.readers.location import Location
-from pipeline.readers.parts import in_order, to_complex
+from pipeline.readers.parts import pairs, to_complex
 
 __all__ = ["open_archive", "read_table"]
 
@@ -30,7 +30,7 @@ def open_archive(
 def read_table(path: str | os.PathLike) -> np.ndarray:
     """A small text or .npy file of real or complex numbers, as (rows, columns). A vector is one row.
 
-    Two text columns under a header such as ``I,Q`` or ``real,imag`` are one complex column.
+    Under a header such as ``I,Q`` or ``a_re,a_im,b_re,b_im``, each pair of columns is a complex one.
     """
     location = Location.of(path)
     with location.reading():
@@ -38,8 +38,11 @@ def read_table(path: str | os.PathLike) -> np.ndarray:
             raise InputError(f"{location} is not a file. Check the path.")
         if location.bytes(0, min(location.size, len(npy.MAGIC))) != npy.MAGIC:
             found = table.read(location)
-            order = in_order(found.names) if found.values.dtype.kind == "f" else None
-            return to_complex(*found.values.T[list(order)])[:, None] if order else found.values
+            columns = dict(zip(found.names, found.values.real.T, strict=False))
+            joined = [
+                to_complex(columns[real], columns[imaginary]) for _, real, imaginary in pairs(found.names)
+            ]
+            return np.column_stack(joined) if joined and found.values.dtype.kind == "f" else found.values
         data = npy.read(location).variables["samples"].data
     if data.ndim > 2 or not data.size or data.dtype.kind not in "biufc" or location.size > table.MAX_TEXT:
         raise InputError(

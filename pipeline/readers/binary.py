@@ -1,5 +1,6 @@
 """Arrays that lie at a known place in a run of bytes, and compressed bytes made seekable."""
 
+import os
 import shutil
 import tempfile
 import threading
@@ -46,15 +47,16 @@ class Inflated:
         require(self, start + count)
         if start + count <= len(self.head):
             return bytearray(self.head[start : start + count])
+        key = f"{self.key} {os.getpid()}"  # a forked process must not share its parent's position
         with _SPOOLING:
-            if self.key not in _SPOOLS:
-                _SPOOLS[self.key] = self._unpack()
+            if key not in _SPOOLS:
+                _SPOOLS[key] = self._unpack()
                 # A copy in a worker lives for one task only, and leaves its file for the next.
                 if not getattr(self, "copied", False):
-                    weakref.finalize(self, _discard, self.key)
+                    weakref.finalize(self, _discard, key)
             data = bytearray(count)
-            _SPOOLS[self.key].seek(start)
-            _SPOOLS[self.key].readinto(data)  # type: ignore[attr-defined]
+            _SPOOLS[key].seek(start)
+            _SPOOLS[key].readinto(data)  # type: ignore[attr-defined]
         return data
 
     def __getstate__(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path, PurePosixPath
 
 from mciwm import InputError
-from pipeline.readers import matlab, raw, sigmf, table
+from pipeline.readers import matlab, raw, sigmf, spelling
 from pipeline.readers.archive import Archive
 from pipeline.readers.location import Location
 
@@ -43,8 +43,8 @@ def identify(location: Location, dtype: str | None) -> Format:
     return found or _without_signature(location)
 
 
-def _format(name: str, module: str, function: str = "read") -> Format:
-    return name, getattr(import_module(f"pipeline.readers.{module}"), function)
+def _format(name: str, module: str, function: str = "read", **keywords: str) -> Format:
+    return name, partial(getattr(import_module(f"pipeline.readers.{module}"), function), **keywords)
 
 
 def _of_file(location: Location) -> Format | None:
@@ -73,9 +73,9 @@ def _of_file(location: Location) -> Format | None:
 def _of_zip(location: Location) -> Format:
     with location.reading("a zip file"), location.open() as file, zipfile.ZipFile(file) as zipped:
         paths = [PurePosixPath(name) for name in zipped.namelist()]
-    if roots := [path.parent.parts for path in paths if path.name in ZARR_MARKERS]:
-        name, read = _format("zipped Zarr", "zarr_store", "read_zipped")
-        return name, partial(read, root="/".join(min(roots, key=len)))  # type: ignore[call-arg]
+    if roots := ["/".join(path.parent.parts) for path in paths if path.name in ZARR_MARKERS]:
+        root = min(roots, key=len)
+        return _format("zipped Zarr", "zarr_store", "read_zipped", root=root)
     if any(path.suffix == ".npy" for path in paths):
         return _format("NumPy .npz", "npy", "read_zipped")
     raise InputError(
@@ -95,7 +95,7 @@ def _without_signature(location: Location) -> Format:
             raise InputError(f"{location} is {remark}.")
     if PurePosixPath(location.source).name in (*ZARR_MARKERS, ".zattrs", ".zmetadata"):
         raise InputError(f"{location} is part of a Zarr store. Give the folder that holds it.")
-    text = table.as_text(head)
+    text = spelling.as_text(head)
     if text is None:
         raise InputError(
             f"{location} is in no known format, or its start is damaged. If it holds raw samples, give their "

@@ -1,5 +1,6 @@
 """HDF5, and the two formats that are built on it: NetCDF-4 and MATLAB v7.3."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from xarray.backends import CachingFileManager
 from xarray.backends.locks import HDF5_LOCK
 
-from mciwm import InputError
+from mciwm import DataWarning
 from pipeline.readers.archive import Archive, Stored, plain, unnamed
 from pipeline.readers.lazy import Box, Lazy
 from pipeline.readers.location import Location
@@ -35,8 +36,9 @@ def read(location: Location) -> Archive:
     matlab = location.bytes(0, 6) == b"MATLAB"
     manager = CachingFileManager(_open, location, mode="r")
     variables = {}
+    elsewhere: list[str] = []
     with HDF5_LOCK, manager.acquire_context() as file:
-        datasets = dict(_datasets(file, "", [file]))
+        datasets = dict(_datasets(file, "", [file], elsewhere))
         netcdf = "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in d.attrs for d in datasets.values())
         for path, dataset in datasets.items():
             attrs = _attributes(dataset)
@@ -51,6 +53,11 @@ def read(location: Location) -> Archive:
             elif str(attrs.get("MATLAB_class")).startswith(MATLAB_NUMBERS) and "MATLAB_empty" not in attrs:
                 variables[path] = Stored(data.transpose(range(data.ndim)[::-1]), unnamed(data.ndim))
         attrs = _attributes(file)
+    if elsewhere:
+        message = (
+            f"'{elsewhere[0]}' of {location} lies in another file, and is not read. For it, give that file."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
     return Archive(location, "MATLAB v7.3" if matlab else "NetCDF-4" if netcdf else "HDF5", variables, attrs)
 
 
@@ -79,19 +86,20 @@ def _lacks_filter(dataset: h5py.Dataset) -> bool:
     return any(code >= 256 and code != h5py.h5z.FILTER_LZF for code in codes)
 
 
-def _datasets(group: h5py.Group, prefix: str, ancestors: list) -> Iterator[tuple[str, h5py.Dataset]]:
+def _datasets(
+    group: h5py.Group, prefix: str, ancestors: list, elsewhere: list[str]
+) -> Iterator[tuple[str, h5py.Dataset]]:
+    """The paths of what lies in other files go to ``elsewhere``."""
     for name in group:
-        if str(name).startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+        link = group.get(name, getlink=True)
+        if str(name).startswith("#") or isinstance(link, h5py.SoftLink):
             continue
-        member = group[name]
-        if isinstance(member, h5py.Group) and member not in ancestors:
-            yield from _datasets(member, f"{prefix}{name}/", [*ancestors, member])
+        member = None if isinstance(link, h5py.ExternalLink) else group[name]
+        if member is None or (isinstance(member, h5py.Dataset) and member.external):
+            elsewhere.append(prefix + name)
+        elif isinstance(member, h5py.Group) and member not in ancestors:
+            yield from _datasets(member, f"{prefix}{name}/", [*ancestors, member], elsewhere)
         elif isinstance(member, h5py.Dataset) and member.shape is not None:
-            if member.external:
-                raise InputError(
-                    f"'{prefix}{name}' in this HDF5 file keeps its samples in another file. "
-                    "Read that file, with --dtype and --shape."
-                )
             yield prefix + name.removeprefix("_nc4_non_coord_"), member
 
 

@@ -132,8 +132,8 @@ class Location:
     def _listing(self, folder: str) -> Iterator[tuple[str, int, str]]:
         if self.remote:
             filesystem, path = self.filesystem()
-            top = f"{path}/{folder}".rstrip("/")
-            found = filesystem.find(top, detail=True) if folder or not self.is_file() else {}
+            url = f"{path}/{folder}".rstrip("/")
+            found = filesystem.find(url, detail=True) if folder or not self.is_file() else {}
             for name, info in (found or ({} if folder else {path: filesystem.info(path)})).items():
                 marks = [info.get(key) for key in ("ETag", "etag", "mtime", "LastModified", "created")]
                 yield name.removeprefix(path), info.get("size") or 0, str(next(filter(None, marks), ""))

@@ -25,7 +25,19 @@ def in_order(names: Sequence[Any]) -> tuple[int, int] | None:
     return (0, 1) if words in PARTS else (1, 0) if words[::-1] in PARTS else None
 
 
-def partners(name: str) -> list[tuple[str, str]]:
+def pairs(names: Sequence[str]) -> list[tuple[str, str, str]]:
+    """The pairs among some names: for each, its own name, its real part and its imaginary part.
+
+    >>> pairs(["x_r", "x_i", "Ihh", "Qhh", "range"])
+    [('x', 'x_r', 'x_i'), ('hh', 'Ihh', 'Qhh')]
+    """
+    lowered = {name.lower(): name for name in names}
+    return [
+        (stem, name, lowered[other]) for name in names for stem, other in _partners(name) if other in lowered
+    ]
+
+
+def _partners(name: str) -> list[tuple[str, str]]:
     """If ``name`` is that of a real part: the pair's name, and the imaginary part's in lower case."""
     found = []
     for real, imaginary in PARTS:

@@ -7,7 +7,7 @@ from pipeline.readers import table
 from pipeline.readers.archive import Archive, Stored, unnamed
 from pipeline.readers.lazy import Held
 from pipeline.readers.location import Location
-from pipeline.readers.parts import partners, to_complex
+from pipeline.readers.parts import pairs, to_complex
 
 
 def read(location: Location) -> Archive:
@@ -22,8 +22,7 @@ def read(location: Location) -> Archive:
     if values.shape[1] > 1:
         columns = {name.replace("/", "_"): values[:, column] for column, name in enumerate(names) if name}
         variables |= {name: Stored(Held(column), unnamed(1)) for name, column in columns.items()}
-    lowered = {name.lower() for name in names}
-    if values.shape[1] == 2 and not any(other in lowered for name in names for _, other in partners(name)):
+    if values.shape[1] == 2 and not pairs(names):
         if len(values) > 16 and np.all(np.diff(values[:, 0]) > 0):
             raise InputError(
                 f"the first column of {location} rises steadily, like a time or an index, so the two are not "

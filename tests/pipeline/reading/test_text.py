@@ -1,0 +1,119 @@
+"""Text gives the same numbers however it was saved, or says why it is ambiguous."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from pipeline import InputError, open_cube
+from pipeline.readers import read_table
+
+PLAIN = "1.5,-2.25\n0.5,3e-2\n-4,0\n"
+NUMBERS = np.array([[1.5, -2.25], [0.5, 0.03], [-4, 0]])
+SEMICOLONS = PLAIN.replace(",", ";").replace(".", ",")
+SPELLINGS = {
+    "plain": PLAIN,
+    "windows": PLAIN.replace("\n", "\r\n"),
+    "old mac": PLAIN.replace("\n", "\r"),
+    "tabs": PLAIN.replace(",", "\t"),
+    "aligned": PLAIN.replace(",", "   ").replace("\n", " \n  "),
+    "semicolons": SEMICOLONS,
+    "tabs and decimal commas": SEMICOLONS.replace(";", "\t"),
+    "spaces and decimal commas": SEMICOLONS.replace(";", " "),
+    "quoted": '"1,5","-2,25"\n"0,5","3e-2"\n"-4","0"',
+    "title": "Mer d'Iroise, été 2024\n\n" + PLAIN,
+    "numbered title": "Run 3\n" + PLAIN,
+    "dated title": "2024-05-01\n" + PLAIN,
+    "header": "sep=;\nfirst;second\n" + SEMICOLONS,
+    "comments": "# one\n% two\n" + PLAIN.replace("\n", " # note, with; marks\n\n,\n"),
+    "trailing separator": PLAIN.replace("\n", ",\n"),
+    "fortran and typography": PLAIN.replace("e-", "D-").replace("-4", "−4"),
+}
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "x.txt").write_bytes(text.encode(encoding))
+        return tmp_path / "x.txt"
+
+    return write
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_every_spelling_gives_the_same_numbers(written, name):
+    for encoding in "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32":
+        path = written(SPELLINGS[name], encoding)
+        assert_array_equal(read_table(path), NUMBERS, strict=True)
+    assert_array_equal(open_cube(path, fold=3).values.ravel(), NUMBERS @ [1, 1j])
+
+
+def test_a_title_may_be_in_a_code_page(written):
+    assert_array_equal(read_table(written(SPELLINGS["title"], "cp1252")), NUMBERS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1+2j, -0.5j\n3, 1e1-2e-1j",
+        "(1+2j) (0-0.5j)\n(3+0j) (10+-0.2j)",
+        "1 + 2i;-0,5i\n3;10 - 0,2i",
+        "a\tb\n1+2J\t-.5J\n3\t10-.2J",
+    ],
+)
+def test_complex_numbers_are_read_as_numpy_and_matlab_write_them(written, text):
+    assert_array_equal(read_table(written(text)), [[1 + 2j, -0.5j], [3, 10 - 0.2j]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Q,I\n2,1\n4,3",
+        "# imag real\n2 1\n4 3",
+        "Q (V);I (V)\n2;1\n4;3",
+        "Q\tI\nmV\tvolts\n2\t1\n4\t3",
+        "time,I,Q\n0,1,2\n1,3,4",
+        "note,I,time,Q\nok,1,2024-05-01T10:00:00.5,2\n,3,2024-05-01T10:00:01.5,4",
+        "Q,I\n2,1,\n4,3,",
+        ",re,im\n0,1,2\n1,3,4",
+    ],
+)
+def test_a_header_says_which_columns_are_i_and_q(written, text):
+    assert_array_equal(open_cube(written(text), fold=2).values.ravel(), [1 + 2j, 3 + 4j])
+
+
+def test_a_table_headed_as_parts_is_one_complex_column(written):
+    assert_array_equal(read_table(written("imag,real\n2,1\n4,3")), [[1 + 2j], [3 + 4j]])
+
+
+def test_commas_are_settled_by_any_row_that_can_be_read_one_way_only(written):
+    assert_array_equal(read_table(written("1,5\n2,-7")), [[1, 5], [2, -7]])
+    assert_array_equal(read_table(written("1,5\n2,07")), [[1.5], [2.07]])
+
+
+def test_an_empty_cell_is_missing(written):
+    assert_array_equal(read_table(written("NA,2.5\n3,\n,4")), [[np.nan, 2.5], [3, np.nan], [np.nan, 4]])
+    assert np.isnan(read_table(written("I,Q\n1,\n2,"))).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,5\n2,25\n", "ambiguous: in line 1, '1,5'"),
+        ("1,5,2,05\n3,5,4,5\n", "both to separate columns and to mark decimals"),
+        ("1,234\t5\n7\t2,500\n", "decimals or for thousands"),
+        ("1.234;5\n7;2.500\n", "decimals or for thousands"),
+        ("1,5;2\n3.5;4\n", "both '1,5' .line 1. and '3.5' .line 2."),
+        ("1 2\n3 4\n5\n", "line 3 .* has 1 columns"),
+        ("1.O 2\n3 4\n", "line 1 .* '1.O', which is not a number"),
+        ("#VALUE!,2.5\n3,4\n", "line 1 .* '#VALUE!', which is not a number"),
+        ("about 1.5,-2\n3,4.5\n", "line 1 .* 'about 1.5', which is not a number"),
+        ("about 1.5 -2\n3 4.5\n", "line 1 .* has 3 columns"),
+        ("I,Q\nabout 1,2\n3,4\n", "line 2 .* 'about 1'"),
+        ("1 2\nTotal 4\n", "line 2 .* 'Total'"),
+        ("I,Q\n", "no rows of numbers"),
+        ("".join(f"{n} 0.5\n" for n in range(20)), "like a time or an index"),
+    ],
+)
+def test_doubtful_text_is_refused_with_the_cause(written, text, cause):
+    with pytest.raises(InputError, match=cause):
+        open_cube(written(text), fold=1)
