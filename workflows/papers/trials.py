@@ -1,0 +1,57 @@
+"""What the experiments share: seeded trials, the product's filter on them, and the measures of error."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mciwm import clutter
+from mciwm.block import Block
+from mciwm.kernel import filter_block
+from mciwm.model import Options, resolve
+
+CHANNELS, SNAPSHOTS = 8, 16
+# The papers' filter. They give no prior, so its mean is the noise, of power 1.
+PAPERS: dict[str, Any] = {"restart": 0, "prior_power": 1}
+MCIWM, DEFAULT = "MC-IWM", "our default"
+
+
+class Track(NamedTuple):
+    """The filter's results, each (scan, run, ...)."""
+
+    icm: np.ndarray
+    class_posterior: np.ndarray
+
+
+def simulate(seed: int | Sequence[int], truth: np.ndarray, runs: int, snapshots: int) -> np.ndarray:
+    """Gaussian snapshots (scan, run, channel, snapshot), with the covariances ``truth`` (scan, m, m)."""
+    rng = np.random.default_rng(seed)
+    return np.stack([clutter.draw(rng, scan, (runs, snapshots)) for scan in truth]).swapaxes(-1, -2)
+
+
+def track(z: np.ndarray, edges: Sequence[int] = (), **options: Any) -> Track:
+    """Run the compiled filter, with each trial as a range cell that trains on its own samples."""
+    channels, snapshots = z.shape[-2:]
+    model = resolve(Options(**options), channels, snapshots, np.isrealobj(z))
+    arrays, _ = filter_block(model, Block(z.swapaxes(-1, -2), edges=tuple(edges)))
+    return Track(arrays["icm"], arrays["class_posterior"])
+
+
+def error(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """‖M̂ − M‖ / tr M in dB at each scan: the Frobenius norm, as a root mean square over the runs."""
+    squares = (np.abs(estimates - truth[:, None]) ** 2).sum((-2, -1)).mean(1)
+    return 10 * np.log10(squares / _trace(truth)[:, 0, 0] ** 2)
+
+
+def shape_error(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The same between matrices of unit trace, as the paper compares with KB-RLS."""
+    return error(estimates / _trace(estimates), truth / _trace(truth))
+
+
+def shares(decisions: np.ndarray, classes: int) -> np.ndarray:
+    """From each run's class (scan, run), the share of the runs that name each: (scan, class)."""
+    return (decisions[..., None] == np.arange(classes)).mean(1)
+
+
+def _trace(matrices: np.ndarray) -> np.ndarray:
+    return np.trace(matrices, axis1=-2, axis2=-1).real[..., None, None]
