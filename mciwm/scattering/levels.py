@@ -95,10 +95,14 @@ def _running_median(values: np.ndarray) -> np.ndarray:
     """Medians of three along the last axis. An end is compared with the line through its neighbours."""
     if values.shape[-1] < 4:
         return np.broadcast_to(np.median(values, -1, keepdims=True), values.shape)
-    inner = np.median([values[..., :-2], values[..., 1:-1], values[..., 2:]], 0)
+    inner = _middle(values[..., :-2], values[..., 1:-1], values[..., 2:])
     near, far = inner[..., [0, -1]], inner[..., [1, -2]]
-    ends = np.median([values[..., [0, -1]], near, 2 * near - far], 0)
+    ends = _middle(values[..., [0, -1]], near, 2 * near - far)
     return np.concatenate([ends[..., :1], inner, ends[..., 1:]], -1)
+
+
+def _middle(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    return np.clip(b, np.minimum(a, c), np.maximum(a, c))
 
 
 def _noise_floor(power: np.ndarray, looks: np.ndarray) -> float:

@@ -77,6 +77,12 @@ class Model:
         return self.gate + np.size(self.waveform) - 1
 
     @property
+    def centred(self) -> slice:
+        """The ``gate`` scatterers that have at least half of their echo in the gate."""
+        first = np.size(self.waveform) // 2
+        return slice(first, first + self.gate)
+
+    @property
     def doppler(self) -> np.ndarray:
         """The Doppler bins, ascending, in cycles per pulse."""
         return dft_frequencies(self.pulses)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mciwm.scattering.dynamics import Dynamics
+from mciwm.structures import adjoint
 
 
 class Particles(NamedTuple):
@@ -17,8 +18,9 @@ class Particles(NamedTuple):
     cell_variance: np.ndarray  # (..., scatterers): the variance of Σ_ii
 
     def mean(self) -> np.ndarray:
-        """Each filter's estimate of Σ."""
-        return np.einsum("kp,kpij->kij", self.weight, self.covariance.view(float)).view(complex)
+        """Each filter's estimate of Σ, exactly Hermitian."""
+        mean = np.einsum("kp,kpij->kij", self.weight, self.covariance.view(float)).view(complex)
+        return (mean + adjoint(mean)) / 2
 
 
 def start(dynamics: Dynamics, count: int) -> Particles:

@@ -38,6 +38,15 @@ class Estimate:
     log_likelihood: float  # of this dwell, as a Gaussian with the predicted covariance
 
 
+def check_filter(method: str, particles: int, *seeds: int) -> None:
+    """Refuse bad settings of a tracker, without the cost of making one."""
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}. Choose from {', '.join(METHODS)}.")
+    require_whole("particles", particles, 1)
+    for seed in seeds:
+        require_whole("seed", seed, 0)
+
+
 class Tracker:
     """Track the covariance of one gate with K particle filters, one to a Doppler bin.
 
@@ -64,12 +73,8 @@ class Tracker:
         censor: bool = True,
         seed: int | Sequence[int] = 0,
     ) -> None:
-        if method not in METHODS:
-            raise InputError(f"method is {method!r}. Choose from {', '.join(METHODS)}.")
-        require_whole("particles", particles, 1)
         self._seed = tuple(seed) if isinstance(seed, Sequence) else (seed,)
-        for part in self._seed:
-            require_whole("seed", part, 0)
+        check_filter(method, particles, *self._seed)
         self._model, self._method = model, method
         self._censor = censor and method != "paper"
         self._predict = bootstrap.predict if method == "paper" else marginal.predict
