@@ -62,17 +62,20 @@ def command(
         if hits is not None:
             page.check_pair(result, hits)
         positions, matched = page.positions(result, select)
+        if target.place.local:
+            with blaming(f"cannot write {target.place}"):
+                Path(target.place.path).parent.mkdir(parents=True, exist_ok=True)
         say(f"drawing {result.encoding['source']}")
         if matched > len(positions):
             say(f"warning: the page shows {len(positions)} of {matched} positions; see --select.")
         sections = [page.section_at(result, hits, position) for position in positions]
         html = page.render(result, hits, sections, matched)
     with blaming(f"cannot write {target.place}"):
-        if target.place.local:
-            Path(target.place.path).parent.mkdir(parents=True, exist_ok=True)
         target.place.write_whole(html.encode(errors="replace"))
-    for finding in dict.fromkeys(finding for section in sections for finding in section.findings):
-        click.echo(f"fit: {finding.text}" + f" Try `{finding.command}`." * bool(finding.command))
+    for section in sections:
+        for text, mend in section.findings:
+            where = f" at {section.heading}" if section.heading else ""
+            click.echo(f"fit{where}: {text}" + (f" Try `{mend}`." if mend else ""))
     click.echo(f"report: {target.place}")
 
 

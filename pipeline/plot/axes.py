@@ -1,6 +1,5 @@
-"""Axes in the input's coordinates and units, and the three ways of drawing on them."""
+"""Axes in the input's coordinates and units, and the ways of drawing on them."""
 
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -52,8 +51,8 @@ class Scale:
         values, attrs = dataset[dim].values, dataset[dim].attrs
         name, units = plain(attrs.get("long_name", dim), 36), attrs.get("units")
         if values.dtype.kind == "M":
-            units = f"s since {np.datetime_as_string(values[0], 's').replace('T', ' ')}"
-            values = (values - values[0]) / np.timedelta64(1, "s")
+            start = np.fmin.reduce(values).astype("datetime64[s]")
+            units, values = f"s since {start}".replace("T", " "), (values - start) / np.timedelta64(1, "s")
         elif values.dtype.kind == "m":
             units, values = "s", values / np.timedelta64(1, "s")
         label = f"{name} ({plain(units, 44)})" if units else name
@@ -74,7 +73,8 @@ class Scale:
 
     def mark(self, axis: Axis) -> None:
         """Label an axis and its ticks."""
-        axis.set_label_text(textwrap.fill(self.label, 30) if isinstance(axis, YAxis) else self.label)
+        cramped = isinstance(axis, YAxis) and len(self.label) > 30
+        axis.set_label_text("\n(".join(self.label.rsplit(" (", 1)) if cramped else self.label)
         if self.pitch == 1 and self.origin % 1 == 0:
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         if self.ticks is not None:
@@ -141,7 +141,22 @@ def categories(
     ax = prepare(ax, title, x, y)
     colours = ListedColormap([colour for _, colour in legend])
     _image(ax, index, x, y, cmap=colours, vmin=-0.5, vmax=len(legend) - 0.5)
-    shown = [legend[entry] for entry in np.unique(index)]
+    return _key(ax, [legend[entry] for entry in np.unique(index)])
+
+
+def stacked(
+    ax: Axes | None, title: str, shares: np.ndarray, x: Scale, legend: Sequence[tuple[str, str]]
+) -> Axes:
+    """Draw shares (x, entry of ``legend``) on top of each other."""
+    ax = prepare(ax, title, x)
+    edges = np.linspace(*x.limits, len(shares) + 1)
+    steps = np.nan_to_num(np.vstack([shares, shares[-1]])).T
+    ax.stackplot(edges, steps, colors=[colour for _, colour in legend], step="post", linewidth=0)
+    ax.set(ylim=(0, 1), ylabel="share of the scans")
+    return _key(ax, legend)
+
+
+def _key(ax: Axes, shown: Sequence[tuple[str, str]]) -> Axes:
     patches = [Patch(facecolor=colour, edgecolor="grey", label=plain(name, 16)) for name, colour in shown]
     ax.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1)
     return ax

@@ -30,6 +30,7 @@ class Fit:
     direction: dict[float, float]
     # The interquartile range of zᴴM⁻¹z, in normal scores, over the model's. Outliers leave it alone.
     spread: float
+    faint: float  # the share below the thousandth quantile of that law
 
 
 def check_fit(result: xr.Dataset) -> Fit:
@@ -39,7 +40,7 @@ def check_fit(result: xr.Dataset) -> Fit:
     usable = np.isfinite(forms.mahalanobis)
     samples = int(usable.sum())
     if not samples:
-        return Fit(0, {}, {}, np.nan)
+        return Fit(0, {}, {}, np.nan, np.nan)
 
     tail = _mahalanobis_tail(forms.mahalanobis, snapshots[:, None], laws[:, None], channels, real)[usable]
     power = {rate: float(np.mean(tail < rate)) for rate in RATES if rate * samples >= FEWEST_EXPECTED}
@@ -56,22 +57,21 @@ def check_fit(result: xr.Dataset) -> Fit:
             rounded = floor + 2 ** (np.round(4 * np.log2(snapshots[laws == law] - floor)) / 4)
             threshold[laws == law] = exact("ace", rate, channels, rounded, law, real=real)
         direction[rate] = float(np.mean((coherence > threshold[:, None, None])[usable]))
-    return Fit(samples, power, direction, spread)
+    return Fit(samples, power, direction, spread, float(np.mean(tail > 0.999)))
 
 
 def _sample(result: xr.Dataset) -> tuple[Forms, np.ndarray, np.ndarray]:
     """The forms of the sampled cells, with the effective snapshots and the law of the M in them."""
     tested = take(result, "mahalanobis", "matched_output", "steering_gain")
     estimate = take(result, "effective_snapshots", "class_posterior", "quality")
-    scans, cells = result.sizes["scan"], result.sizes["range"]
+    scans = result.sizes["scan"]
     if result.attrs.get("mciwm_training") == 0 and scans > 1:
         # A cell that trains on itself is tested against the estimate of the scan before.
         tested = [each.isel(scan=slice(1, None)) for each in tested]
         estimate = [each.isel(scan=slice(None, -1)) for each in estimate]
     points = max(1, SAMPLED_VALUES // (result.sizes.get("snapshot", 1) * max(8, result.sizes["steering"])))
-    q, matched, gain, snapshots, posterior, quality = lattice(
-        tested + estimate, points, max(1000, points // scans if cells > 1000 else 0)
-    )
+    sampled = lattice(tested + estimate, points, most_cells=max(1000, points // scans))
+    q, matched, gain, snapshots, posterior, quality = sampled
 
     # A class without a law of its own is judged as the general class, which holds it.
     names = [name if name in LAWS else "general" for name in result["structure"].values]

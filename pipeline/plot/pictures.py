@@ -5,13 +5,25 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from mciwm import InputError
 from mciwm.quality import Quality
 from pipeline.plot import views
-from pipeline.plot.axes import BLANK, BLUE, PALETTE, RED, Scale, categories, colour_bar, field, plain, prepare
+from pipeline.plot.axes import (
+    BLANK,
+    BLUE,
+    PALETTE,
+    RED,
+    Scale,
+    categories,
+    colour_bar,
+    field,
+    plain,
+    prepare,
+    stacked,
+)
 from pipeline.plot.checks import Fit, check_fit
 
 STANDARD_CLASSES = ["white", "persymmetric", "general"]
@@ -39,6 +51,8 @@ def classes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     # A standard class has the same colour in every picture.
     order = list(dict.fromkeys(STANDARD_CLASSES + names))
     legend = [(name, PALETTE[order.index(name) % len(PALETTE)]) for name in names]
+    if result.sizes["range"] == 1:
+        return stacked(ax, "Most probable class", shares[:, 0], Scale.of(result, "scan"), legend)
     index = np.where(np.isnan(shares).any(-1), len(names), shares.argmax(-1))
     return categories(ax, "Most probable class", index, *_plane(result), [*legend, ("no estimate", BLANK)])
 
@@ -69,7 +83,8 @@ def eigenvalues(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     levels = views.eigenvalues(result)
     scans, count = Scale.of(result, "scan"), levels.shape[1]
     ax = prepare(ax, "Eigenvalues", scans)
-    colours = ScalarMappable(Normalize(0.5, count + 0.5), colormaps["cividis"].resampled(count))
+    shades = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, count)))
+    colours = ScalarMappable(Normalize(0.5, count + 0.5), shades)
     for rank, level in enumerate(levels.T, 1):
         colour = colours.cmap(colours.norm(rank))
         ax.plot(scans.centres(len(level)), level, ".-", color=colour, linewidth=1.2, markersize=2.5)
@@ -87,9 +102,8 @@ def gain(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """
     values = views.adaptive_gain(result)
     scales = Scale.of(result, "scan"), Scale.of(result, "steering")
-    reach = float(np.fmax.reduce(np.abs(values), axis=None, initial=3))
-    limits = (-reach, reach) if min(values.shape) > 1 else (0, 0)
-    return field(ax, "Gain from adaptation", values, *scales, "dB", "PuOr", limits)
+    limits = np.fmin.reduce(values, axis=None, initial=0), np.fmax.reduce(values, axis=None, initial=3)
+    return field(ax, "Gain from adaptation", values, *scales, "dB", limits=limits)
 
 
 def detections(hits: xr.Dataset, ax: Axes | None = None) -> Axes:

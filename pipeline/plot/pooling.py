@@ -27,7 +27,8 @@ def take(dataset: xr.Dataset, *names: str) -> Variables:
     """The named variables, unread, with the dims (scan, range, ...)."""
     for name in names:
         if name not in dataset:
-            mend = "Run process without --no-icm." if name == "icm" else "See what it takes with help()."
+            command = "detect" if name in ("statistic", "threshold", "detection") else "process"
+            mend = f"Give it the output of {command}{', without --no-icm' if name == 'icm' else ''}."
             raise InputError(f"this picture needs the variable {name!r}, which the dataset lacks. {mend}")
     variables = [dataset[name].variable for name in names]
     kept = {

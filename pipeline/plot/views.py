@@ -1,5 +1,6 @@
 """The numbers behind each picture, pooled into bins with the dims (scan, range, ...)."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -80,7 +81,8 @@ def adaptive_gain(result: xr.Dataset, dim: str | None = "scan") -> np.ndarray:
     It is measured on the cell under test, which the weights have not seen.
     """
     variables = take(result, "samples", "matched_output", "steering_gain")
-    vectors = result["steering_vector"].transpose("channel", "steering").values
+    stored = result["steering_vector"].transpose("channel", "steering", ...).values
+    vectors = stored.reshape(stored.shape[:2])
     plain = vectors.conj() / squared(vectors).sum(0)
 
     def measure(z: np.ndarray, matched: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -129,3 +131,10 @@ def flag_counts(result: xr.Dataset, limits: tuple[int, int] = BINS) -> np.ndarra
     """How many cells and scans bear each flag of ``Quality``."""
     masks = np.array(list(Quality), "uint8")
     return pool(take(result, "quality"), lambda quality: (quality[..., None] & masks) > 0, np.add, limits)
+
+
+def cells_in_use(result: xr.Dataset) -> int:
+    """How many cells there are, to a thousandth, before those that never hold a sample or an estimate."""
+    empty = Quality.MISSING_SAMPLE | Quality.NO_ESTIMATE
+    used = pool(take(result, "quality"), lambda quality: quality & empty != empty, limits=(1, 2000)).ravel()
+    return math.ceil(len(np.trim_zeros(used, "b")) * result.sizes["range"] / len(used))

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 from pipeline.plot.checks import Fit
 
 FEWEST_SAMPLES = 300
-WIDEST_SPREAD = 1.5
-WORST_RATIO = 2.0
+# The ratios to the model that are put up with, over and above the sampling error.
+WIDEST_SPREAD = 1.08
+MOST_ABOVE_MEDIAN = 1.15
+MOST_IN_TAIL = 2.0
+MOST_FAINT = 0.02  # a share, of which the model expects 0.001
 
 
 class Finding(NamedTuple):
-    """Something the data show, and the option that answers it."""
+    """Something the data show, and the option that answers it, if one is left to try."""
 
     text: str
     command: str = ""
@@ -21,44 +24,50 @@ def advise(fit: Fit, attrs: Mapping[str, Any]) -> list[Finding]:
     """The ways in which the data contradict the model. ``attrs`` are the result's."""
     if fit.samples < FEWEST_SAMPLES:
         return [Finding(f"Only {fit.samples} samples have a settled estimate: too few to check the model.")]
+    # The compound model makes no claim on the power.
+    power = {} if attrs.get("mciwm_clutter") == "compound" else fit.power
+    wide = fit.spread > WIDEST_SPREAD + 4 / fit.samples**0.5
+    spiky = bool(power) and (wide or fit.faint > MOST_FAINT)
+    stale = _excess(power, fit.samples, 0.5, MOST_ABOVE_MEDIAN)
+    loud = _excess(power, fit.samples, 1e-3, MOST_IN_TAIL)
+    askew = _excess(fit.direction, fit.samples, 1e-2, MOST_IN_TAIL)
+
+    def finding(text: str, option: str, tried: object) -> Finding:
+        if tried:
+            return Finding(f"{text} This run already used {option}.")
+        return Finding(text, "" if attrs.get("mciwm_estimator") == "scm" else f"process {option}")
+
     findings = []
-    gaussian = attrs.get("mciwm_clutter") != "compound"
-    filtered = attrs.get("mciwm_estimator") != "scm"
-    spiky = gaussian and fit.spread > WIDEST_SPREAD
-    loud = _excess(fit.power, fit.samples, 1e-3) if gaussian else 0
-    askew = _excess(fit.direction, fit.samples, 1e-2)
     if spiky:
-        text = f"The whitened power is spread {fit.spread:.1f} times as widely as in Gaussian interference"
-        findings.append(Finding(f"{text}: the clutter is spiky or uneven.", "process --clutter auto"))
-    elif loud and not askew:
+        text = "The clutter is spiky or uneven: " + (
+            f"its whitened power is spread {fit.spread:.2f} times as widely as a Gaussian's."
+            if wide
+            else f"{fit.faint:.0%} of the samples are far weaker than their training data."
+        )
+        findings.append(finding(text, "--clutter auto", "mciwm_clutter_chosen" in attrs))
+    if stale or askew:
+        text = "The estimate leaves more interference than it should: " + (
+            f"{stale / 2:.0%} of the samples lie above the model's median power."
+            if stale
+            else f"samples line up with a steering vector {askew:.1f} times as often as the model allows."
+        )
+        findings.append(finding(text, "--tau auto", "mciwm_tau_chosen" in attrs))
+    if loud and not (spiky or stale):
         text = (
             f"Most samples fit, but very strong ones are {loud:.0f} times as common as the model allows. "
-            "Targets, discretes and abrupt changes do that."
+            "They may be targets, and are best kept out of the training data."
         )
-        censors = attrs.get("mciwm_censor")
-        findings.append(
-            Finding(text)
-            if censors
-            else Finding(f"{text} Keep them out of the training data.", "process --censor")
-        )
-    if askew:
-        text = f"Samples line up with a steering vector {askew:.1f} times as often as the model allows."
-        if "mciwm_tau_chosen" in attrs or not filtered:
-            findings.append(Finding(f"{text} The training data differ from the cell under test."))
-        else:
-            findings.append(Finding(f"{text} The filter's memory may not suit them.", "process --tau auto"))
-    if spiky or askew:
-        findings.append(
-            Finding("The model's thresholds will miss the false-alarm rate.", "detect --threshold data")
-        )
+        findings.append(finding(text, "--censor", attrs.get("mciwm_censor")))
+    if spiky or stale or askew:
+        text = "Thresholds from the model will give too many false alarms."
+        findings.append(Finding(text, "detect --threshold data"))
     return findings
 
 
-def _excess(rates: dict[float, float], samples: int, nominal: float) -> float:
+def _excess(rates: dict[float, float], samples: int, nominal: float, tolerated: float) -> float:
     """The found rate over the nominal one, or over the lowest measured; 0 unless it is clearly too high."""
     if not rates:
         return 0
     rate = max(nominal, min(rates))
-    expected = rate * samples
     ratio = rates[rate] / rate
-    return ratio if ratio > WORST_RATIO + 3 / expected**0.5 else 0
+    return ratio if ratio > tolerated + 3 / (rate * samples) ** 0.5 else 0

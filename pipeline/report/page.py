@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from importlib import resources
+from pathlib import PurePath
 from typing import Any
 
 import jinja2
@@ -64,6 +65,7 @@ def render(result: xr.Dataset, hits: xr.Dataset | None, sections: list[Section],
     source = resources.files("pipeline.report").joinpath("template.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     samples = result["samples"]
+    input_path = result.attrs.get(PREFIX + "source") or result.encoding["source"]
     inherited = {name: value for name, value in result.attrs.items() if not name.startswith(PREFIX)}
     tables = {
         "Settings": _settings(result),
@@ -72,7 +74,7 @@ def render(result: xr.Dataset, hits: xr.Dataset | None, sections: list[Section],
     }
     return template.render(
         version=__version__,
-        title=_text(result.attrs.get("title") or result.attrs.get(PREFIX + "source") or "Result"),
+        title=_text(result.attrs.get("title") or PurePath(input_path).name),
         source=_text(result.encoding["source"]),
         shape=" × ".join(f"{dim} {size:,}" for dim, size in samples.sizes.items()),
         kind="complex" if samples.dtype.kind == "c" else "real",
@@ -101,4 +103,5 @@ def _rows(table: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def _text(value: Any) -> str:
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    text = "".join(c if c.isprintable() else " " for c in text[: LONGEST_TEXT + 1])
     return text if len(text) <= LONGEST_TEXT else text[:LONGEST_TEXT] + "…"

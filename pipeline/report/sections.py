@@ -43,15 +43,21 @@ class Section:
 
 def section(heading: str, result: xr.Dataset, hits: xr.Dataset | None) -> Section:
     """Reduce and draw a result that has no kept axes."""
-    fit = check_fit(result)
     flagged = views.flag_counts(result, views.WHOLE).ravel()
     facts = _facts(result, flagged)
     if hits is not None:
         alarms, tests = views.alarm_counts(hits)
         chance = tests * hits.attrs["mciwm_pfa"]
         facts["Alarms"] = f"{alarms:,} in {tests:,} tests; chance alone would give about {chance:,.1f}"
+    cells = views.cells_in_use(result)
+    if not cells:
+        return Section(heading, facts, [Finding("Every sample is missing: there is nothing to draw.")], [])
+    if cells < 0.9 * result.sizes["range"]:
+        facts["Drawn"] = f"the first {cells:,} cells; the rest hold no data"
+        result, hits = result.isel(range=slice(cells)), hits and hits.isel(range=slice(cells))
+    fit = check_fit(result)
     shown = [
-        Picture(name, _png(draw), caption)
+        Picture(name, base64.b64encode(png(draw)).decode(), caption)
         for name, draw, caption in _choose(result, hits, fit, flagged.any())
     ]
     return Section(heading, facts, advise(fit, result.attrs), shown)
@@ -79,7 +85,8 @@ def _choose(
     """The pictures that this result can give: each one's name, how to draw it, and how to read it."""
     pooled = result.sizes["scan"] > BINS[0] or result.sizes["range"] > BINS[1]
     peaks = " Neighbours share a point of the picture, which shows their peak." * pooled
-    yield "power", partial(pictures.power, result), f"The power per channel of the samples.{peaks}"
+    gaps = " In every map, grey is missing." * bool(flagged)
+    yield "power", partial(pictures.power, result), f"The samples' power per channel.{gaps}{peaks}"
     yield (
         "classes",
         partial(pictures.classes, result),
@@ -87,7 +94,7 @@ def _choose(
         "of clutter on evenly spaced channels or pulses. General is all else, such as unmatched channels.",
     )
     reading = (
-        "Dark marks show where the filter began afresh: at its first data, and where the past misled it."
+        "Where the filter began afresh: at its first data, and at abrupt changes. Slow ones do not show."
         if views.restarts(result)
         else "This estimator does not restart, so change shows as the Capon spectrum's step between scans."
     )
@@ -110,7 +117,8 @@ def _choose(
         "have not seen. Expect about 0 dB in noise alone, and at the centre of the clutter.",
     )
     if hits is not None:
-        caption = f"Each dot is an alarm, at any steering vector. Grey cells, if any, were not tested.{peaks}"
+        untested = " Grey cells were not tested." * (result.sizes["range"] > 1)
+        caption = f"A large dot is an alarm, at any steering vector.{untested}{peaks}"
         yield "detections", partial(pictures.detections, hits), caption
     if flagged:
         yield (
@@ -131,13 +139,14 @@ def _choose(
         )
 
 
-def _png(draw: Draw) -> str:
+def png(draw: Draw) -> bytes:
+    """A picture of the page, whatever the user's Matplotlib style."""
     with style.context("default"), warnings.catch_warnings():
         # A label in a script that the font lacks is drawn as boxes, which the reader will see.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(FIGURE_INCHES, DPI)
         draw(ax=figure.add_axes(FRAME))
-        return base64.b64encode(small_png(figure)).decode()
+        return small_png(figure)
 
 
 def small_png(figure: Figure) -> bytes:

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import pipeline
+from mciwm import clutter
+from pipeline.plot.checks import check_fit
+from pipeline.report.advice import advise
+from pipeline.simulation import Target
+
+THRESHOLDS = "detect --threshold data"
+
+
+def advice(cube, **options):
+    result = pipeline.process(cube, **options).compute()
+    return [finding.command for finding in advise(check_fit(result), result.attrs)]
+
+
+@pytest.mark.parametrize(
+    ("scene", "options"),
+    [
+        ({"regimes": "white,sea,jammer"}, {}),
+        ({"real": True}, {}),
+        ({}, {"estimator": "scm"}),
+        ({"cells": 10, "snapshots": 16, "channels": 4, "regimes": "white,jammer"}, {}),
+    ],
+)
+def test_gaussian_interference_follows_the_laws(simulate, scene, options):
+    result = pipeline.process(simulate(**scene), **options).compute()
+    if "snapshots" in scene:  # but for the scan of the change, which the scan before cannot foresee
+        result["mahalanobis"][50] = np.nan
+    fit = check_fit(result)
+    for rates in (fit.power, fit.direction):
+        assert [rates[rate] / rate for rate in (0.5, 0.1)] == pytest.approx([1, 1], abs=0.15)
+        assert rates[0.01] == pytest.approx(0.01, rel=0.4)
+    assert advise(fit, result.attrs) == []
+
+
+def test_spiky_clutter_calls_for_the_compound_model_which_then_fits(simulate):
+    cube = simulate(k_shape=2)
+    assert advice(cube) == ["process --clutter auto", THRESHOLDS]
+    assert advice(cube, clutter="auto") == []
+
+
+def test_targets_call_for_censoring_once(simulate):
+    cube = simulate(targets=tuple(Target(cell, 0.3, -0.25, 25) for cell in (0, 30, 60)))
+    assert advice(cube) == ["process --censor"]
+    assert advice(cube, censor=True) == [""]
+
+
+def test_a_memory_too_long_for_drifting_clutter_calls_for_tau_which_then_fits():
+    drifting = np.stack([np.eye(8) + clutter.spectrum(8, 30, 0.95, 2, 0.01 * scan) for scan in range(100)])
+    samples = clutter.draw(np.random.default_rng(0), drifting[:, None, None], (100, 10, 8))
+    cube = xr.DataArray(samples, dims=("scan", "range", "snapshot", "channel"))
+    assert "process --tau auto" in advice(cube, tau=3000, restart=0, classes="persymmetric")
+    assert advice(cube, tau="auto") == []
+
+
+def test_too_few_samples_are_not_judged(simulate):
+    result = pipeline.process(simulate(scans=4, cells=30, k_shape=0.3)).compute()
+    (finding,) = advise(check_fit(result), result.attrs)
+    assert "too few" in finding.text
