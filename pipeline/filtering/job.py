@@ -138,7 +138,7 @@ def _frame(plan: Plan) -> xr.Dataset:
         k: v for k, v in cube.attrs.items() if k not in OWN_ATTRIBUTES and not str(k).startswith(PREFIX)
     }
     record = {"source": cube.encoding.get("source"), **cube.encoding.get("reading", {}), **plan.record()}
-    return xr.Dataset({name: vectors}, coords, inherited | stamp("icm", record)).compute()
+    return xr.Dataset({name: vectors}, coords, inherited | stamp("icm", record))
 
 
 def _identity(plan: Plan) -> dict[str, Any]:
