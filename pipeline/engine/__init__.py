@@ -1,17 +1,14 @@
-"""The one engine behind every command: it turns a `Job` into a lazy Dataset, or into a store."""
+"""The one engine behind every command: it turns a `Job` into a lazy Dataset, or into a store.
 
-from typing import TYPE_CHECKING, Any
+job, grid, blocks, labels    what is computed, and how one block is
+collection                   the lazy Dataset
+runs                         a store, from claim to completion, by way of:
+  budget, schedule           workers and slabs of input; the Dask graphs
+  checkpoints, lease         what is done; who may write
+  output, store, netcdf      where work is kept; the two formats
+  places                     paths and URLs alike
+"""
 
-if TYPE_CHECKING:
-    from pipeline.engine.collection import lazy
+from pipeline.engine.collection import lazy
 
 __all__ = ["lazy"]
-
-
-def __getattr__(name: str) -> Any:
-    # The command line writes stores without dask.array, which is slow to import.
-    if name == "lazy":
-        from pipeline.engine.collection import lazy
-
-        return lazy
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,9 +1,11 @@
 """Reading the input of a block, and computing it."""
 
+import math
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -11,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from pipeline.engine.grid import Block, Grid
 from pipeline.engine.job import Arrays, Job, Piece, Region
+
+_SLICE_BYTES = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,37 @@ def within(variable: xr.Variable, region: Mapping[str, slice]) -> tuple[slice, .
 
 
 def read(job: Job, region: Region) -> Slab:
-    arrays = {}
-    for name, variable in job.inputs.items():
-        part = variable[within(variable, region)]
-        arrays[name] = (part.compute(scheduler="synchronous") if part.chunks else part).values
-    return Slab(region, arrays)
+    return Slab(region, {name: _read(variable, region, job.along) for name, variable in job.inputs.items()})
+
+
+def _read(variable: xr.Variable, region: Region, along: str) -> np.ndarray:
+    """A slice at a time: a reader may hold several copies of what it is asked for."""
+
+    def values(box: Region) -> np.ndarray:
+        part = variable[within(variable, box)]
+        return (part.compute(scheduler="synchronous") if part.chunks else part).values
+
+    length = slice_length(variable, region, along)
+    if length is None:
+        return values(region)
+    slab = np.empty([part.stop - part.start for part in within(variable, region)], variable.dtype)
+    start, stop = region[along].start, region[along].stop
+    edges = [start, *range(start - start % length + length, stop, length), stop]
+    for low, high in pairwise(edges):
+        place = dict.fromkeys(region, slice(None)) | {along: slice(low - start, high - start)}
+        slab[within(variable, place)] = values(region | {along: slice(low, high)})
+    return slab
+
+
+def slice_length(variable: xr.Variable, region: Region, along: str) -> int | None:
+    """How much of a slab to read at once, in whole stored chunks. None if all of it."""
+    if along not in variable.dims or variable.chunks:
+        return None
+    stored = variable.encoding.get("preferred_chunks", {}).get(along, 1)
+    extent = {dim: region[str(dim)].stop - region[str(dim)].start for dim in variable.dims}
+    row = math.prod((extent | {along: stored}).values()) * variable.dtype.itemsize
+    length = stored * max(1, _SLICE_BYTES // max(1, row))
+    return length if length < extent[along] else None
 
 
 def cut(job: Job, slab: Slab, region: Region) -> Arrays:

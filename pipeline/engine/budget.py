@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from dask.system import CPU_COUNT
 
 from mciwm import InputError
-from pipeline.engine.blocks import needed, within
+from pipeline.engine.blocks import needed, slice_length, within
 from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
 
 INTERPRETER = 220_000_000  # Python with xarray, Dask, Zarr and NetCDF loaded, and one wave's graph
 _SLACK = 1.5  # the allocator keeps some of what a thread frees
-_READ_COPIES = 3  # a reader decodes, joins and transposes before a slab is whole
+_READ_COPIES = 3  # of a slice, as a reader decodes, joins and transposes it
 _DECODED_AT_ONCE = 10  # Zarr's default concurrency
 _LARGEST_SLAB = 512_000_000
 _MOST_BLOCKS = 1024  # in a slab
@@ -30,7 +30,7 @@ class Appetite:
     block: int
 
     def cost(self, workers: int, slabs: int) -> int:
-        return int(_SLACK * (workers * self.block + slabs * self.slab + min(slabs, workers) * self.reading))
+        return slabs * self.slab + int(_SLACK * (workers * self.block + min(slabs, workers) * self.reading))
 
     def slabs_for(self, workers: int) -> int:
         """Enough to keep the workers busy while the next slab is read."""
@@ -59,14 +59,14 @@ def show_bytes(count: float) -> str:
 
 
 def allot(jobs: Sequence[Job], memory: int, workers: int | None) -> Budget:
-    """Fit jobs that run side by side into ``memory``: first by narrower slabs, then by fewer workers."""
+    """Fit jobs that run side by side into ``memory``: by narrower slabs, and by fewer workers."""
     grids = [Grid.of(job) for job in jobs]
     fixed = INTERPRETER + max(job.fixed_bytes for job in jobs) + 3 * sum(job.frame.nbytes for job in jobs)
     fixed += 8 * sum(math.prod(grid.shape) for grid in grids)  # the maps of finished blocks
     chains = sum(
         math.prod(g.shape[:-1] if job.stateful else g.shape) for job, g in zip(jobs, grids, strict=True)
     )
-    menus = [_appetites(job) for job in jobs]
+    menus = [_worthwhile(_appetites(job), memory - fixed) for job in jobs]
     for count in range(max(1, min(workers or CPU_COUNT, chains)), 0, -1):
         chosen = [
             next((a for a in menu if fixed + a.cost(count, a.slabs_for(count)) <= memory), menu[-1])
@@ -107,6 +107,13 @@ def _appetites(job: Job) -> list[Appetite]:
         span[longest] = -(-span[longest] // 2)
 
 
+def _worthwhile(menu: list[Appetite], spare: int) -> list[Appetite]:
+    """Leave out slabs so narrow that the workers they make room for would only decode the input again."""
+    least = menu[-1].cost(1, 1)
+    modest = [appetite for appetite in menu if appetite.cost(1, 1) - least <= (spare - least) / 3]
+    return menu[: menu.index(modest[0]) + 1] if modest else menu
+
+
 def _ideal_span(job: Job, grid: Grid, axis: int) -> int:
     dim, count = grid.dims[axis], grid.shape[axis]
     stored = max((v.encoding.get("preferred_chunks", {}).get(dim, 1) for v in job.inputs.values()), default=1)
@@ -123,10 +130,13 @@ def _slab_bytes(job: Job, grid: Grid, span: Sequence[int]) -> tuple[int, int]:
     first = tuple((count - width) // 2 for count, width in zip(grid.shape, span, strict=True))
     last = tuple(start + width - 1 for start, width in zip(first, span, strict=True))
     region = needed(job, [grid.region(first), grid.region(last)])
-    slab = decoding = 0
+    slab = reading = 0
     for variable in job.inputs.values():
         shape = [part.stop - part.start for part in within(variable, region)]
         slab += math.prod(shape) * variable.dtype.itemsize
+        if length := slice_length(variable, region, job.along):
+            shape[variable.get_axis_num(job.along)] = length
+        held = _READ_COPIES * math.prod(shape) * variable.dtype.itemsize
         if preferred := variable.encoding.get("preferred_chunks"):
             stored = [preferred.get(dim, size) for dim, size in variable.sizes.items()]
             touched = math.prod(
@@ -134,9 +144,9 @@ def _slab_bytes(job: Job, grid: Grid, span: Sequence[int]) -> tuple[int, int]:
                 for size, length, chunk in zip(variable.shape, shape, stored, strict=True)
             )
             # Each chunk is held as stored and as decoded.
-            held = 2 * min(touched, _DECODED_AT_ONCE) * math.prod(stored) * variable.dtype.itemsize
-            decoding = max(decoding, held)
-    return slab, (_READ_COPIES - 1) * slab + decoding
+            held += 2 * min(touched, _DECODED_AT_ONCE) * math.prod(stored) * variable.dtype.itemsize
+        reading = max(reading, held)
+    return slab, reading
 
 
 def _block_bytes(job: Job, grid: Grid) -> int:

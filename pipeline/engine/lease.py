@@ -10,6 +10,7 @@ import os
 import socket
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
 from pipeline.engine.places import Place
 
 BEAT = 3.0  # seconds between a holder's signs of life
@@ -116,6 +117,11 @@ def _lives(place: Place, found: bytes) -> bool:
             return False
     # Watch for a beat, since two machines' clocks cannot be compared. A file without a holder is
     # being written at this moment, or never will be.
+    if holder:
+        message = (
+            f"a run on {holder.get('host')} holds {place}. Watching up to {PATIENCE:.0f} s whether it lives."
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
     deadline = time.monotonic() + (PATIENCE if holder else 1)
     while time.monotonic() < deadline:
         time.sleep(BEAT / 10)

@@ -124,6 +124,8 @@ def complete(
                     ends[owner] = outcome
             except InputError as fault:
                 ends[owner] = fault
+        if len(ends) == len(runs):
+            break
     torn = "chunks of {} are lost or cut short as soon as they are written. Check the disk, then run again."
     return [ends.get(owner) or InputError(torn.format(run.output.place)) for owner, run in enumerate(runs)]
 

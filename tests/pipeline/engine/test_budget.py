@@ -12,6 +12,7 @@ from mciwm import InputError
 from pipeline import open_result
 from pipeline.cli import progress
 from pipeline.cli.running import Running, run, running_options
+from pipeline.engine import blocks
 from pipeline.engine.budget import allot
 from pipeline.engine.job import Piece
 
@@ -34,7 +35,8 @@ def watched(toy, note, **chunks):
 
 @pytest.mark.parametrize("workers", [1, 8])
 @pytest.mark.parametrize("scans", [1, 8, 10])
-def test_an_input_chunked_by_scan_is_decoded_once(toy, tmp_path, scans, workers):
+def test_an_input_chunked_by_scan_is_decoded_once(toy, tmp_path, monkeypatch, scans, workers):
+    monkeypatch.setattr(blocks, "_SLICE_BYTES", 1200)  # three scans
     decoded = np.zeros(10, int)
 
     def note(key):
@@ -59,6 +61,16 @@ def test_memory_limits_the_workers(toy):
     job = replace(toy.job(), scratch_bytes=100_000_000, fixed_bytes=200_000_000)
     budgets = [allot([job], memory * 10**6, 64) for memory in (600, 1000, 10_000)]
     assert [budget.workers for budget in budgets] == [1, 3, 6]  # there are six tiles
+
+
+def test_many_cores_do_not_crowd_out_the_slabs(toy):
+    sizes = {"beam": 1, "scan": 640, "range": 20_000}
+    samples = np.broadcast_to(0j, tuple(sizes.values()))
+    variable = xr.Variable(sizes, samples, encoding={"preferred_chunks": sizes | {"scan": 1}})
+    job = replace(toy.job(variable=variable), sizes=sizes | {"part": 2}, chunks={"scan": 64, "range": 200})
+    budget = allot([replace(job, scratch_bytes=20_000_000)], 10**9, 256)
+    assert budget.spans == [(100, 1)]
+    assert 10 < budget.workers < 256
 
 
 def test_a_small_budget_is_refused_with_the_least_that_will_do(toy, tmp_path):

@@ -185,6 +185,7 @@ def test_two_runs_cannot_write_one_output(toy, out):
     toy.check(open_result(out))
 
 
+@pytest.mark.filterwarnings("ignore:a run on .* holds")
 def test_a_run_on_another_machine_keeps_the_output_only_while_it_lives(tmp_path, monkeypatch):
     place = Place.at(tmp_path / "lease")
     monkeypatch.setattr(lease, "BEAT", 0.01)
