@@ -19,6 +19,15 @@ _LONGEST_VALUE = 60  # of an identity, in a message
 def frame_of(job: Job) -> xr.Dataset:
     """The job's frame without inherited encodings, which would corrupt it, and with storable attributes."""
     frame = job.frame.drop_encoding()
+    for name, variable in list(frame.variables.items()):
+        if (
+            getattr(variable.dtype, "byteorder", "=") in "<>"
+        ):  # netCDF4 warns even of the native order, if named
+            frame[name] = (
+                variable.dims,
+                variable.values.astype(variable.dtype.newbyteorder("=")),
+                variable.attrs,
+            )
     for variable in frame.variables.values():
         variable.attrs = storable(variable.attrs)
     frame.attrs = storable(frame.attrs) | {PREFIX + "identity": digest(identity_of(job))}

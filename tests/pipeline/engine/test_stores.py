@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import netCDF4
 import numpy as np
 import pytest
@@ -107,3 +109,22 @@ def test_a_dim_can_be_cut_in_step_with_another(toy, tmp_path):
     for result in (open_result(tmp_path / "out.zarr"), lazy(job)):
         assert result.cells.values.tolist() == 2 * [list(range(12))]
         assert result.gates.values.tolist() == 2 * [[0, 1, 2]]
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.nc"])
+def test_labels_from_any_reader_can_be_stored(toy, tmp_path, name):
+    cells = np.arange(12)
+    labels = {
+        "range": cells.astype(np.dtype("f8").newbyteorder("<")),
+        "big": ("range", cells.astype(">f4")),
+        "gain": ("range", cells * 1j),
+        "lag": ("range", cells.astype("m8[ns]")),
+        "beam": ["port", "størbord"],
+        "ship": "none",
+    }
+    job = toy.job()
+    frame = job.frame.assign_coords(labels).assign_attrs(table=np.eye(2), names=["a", "b"], empty=[], z=1j)
+    frame.metres.encoding = {"dtype": "i1"}  # which would wrap around
+    run(replace(job, frame=frame), tmp_path / name, Running())
+    with open_result(tmp_path / name) as result:
+        xr.testing.assert_equal(result.coords.to_dataset(), frame.coords.to_dataset())
