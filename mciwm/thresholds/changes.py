@@ -52,18 +52,21 @@ def is_target(inputs: Forms, samples: np.ndarray, vectors: np.ndarray, snapshots
     rest = np.nansum(inputs.mahalanobis, axis=-1) - strongest
     # Unchanged interference has a mean of 1 in each of the other dimensions, a little more for M's
     # error, and a strongest direction near the edge of the Marchenko-Pastur law.
-    allowed = (1 + m / snapshots) * (1.25 * others + 5 * np.sqrt(others)) + 1e-6 * strongest
+    allowed = (1 + m / snapshots) * (others + 4 * np.sqrt(others)) + 1e-6 * strongest
     return (strongest > 2 * (np.sqrt(count) + np.sqrt(m)) ** 2) & (rest <= allowed)
 
 
-def cell_average(sinr: np.ndarray, pfa: float, real: bool) -> np.ndarray:
+def cell_average(sinr: np.ndarray, pfa: float, real: bool, target: np.ndarray) -> np.ndarray:
     """A threshold on ``sinr`` (..., snapshot, steering) from the scan's other snapshots.
 
     The snapshots' matched outputs are independent and equally distributed, however wrong M is, so its
-    rate is exact in Gaussian interference. NaN where a snapshot is alone.
+    rate is exact in Gaussian interference. NaN where a snapshot is alone. A ``target`` (...) in every
+    snapshot would hide itself, so there the strongest steering vector's threshold is 0.
     """
     half = 0.5 if real else 1.0
     others = np.isfinite(sinr[..., :1]).sum(-2, keepdims=True) - 1
     share = special.betaincinv(half * np.maximum(others, 1), half, pfa)
     factor = np.where(others > 0, (1 - share) / share, np.nan)
-    return factor * (np.nansum(sinr, axis=-2, keepdims=True) - sinr)
+    total = np.nansum(sinr, axis=-2, keepdims=True)
+    spared = target[..., None, None] & (total == total.max(-1, keepdims=True))
+    return np.where(spared, 0, factor * (total - sinr))

@@ -13,7 +13,7 @@ from mciwm.detectors import Detector
 EDGES = np.linspace(-20, 36, 2801)
 BINS = len(EDGES) - 1
 # A quantile is read from the data if this many tests lie beyond it. Otherwise the tail is fitted.
-EXCEEDANCES = 10
+EXCEEDANCES = 5
 # The fewest tests whose tail is worth fitting.
 FEWEST_FOR_TAIL = 1000
 
@@ -59,7 +59,9 @@ def _odds(counts: np.ndarray, detector: Detector, pfa: float) -> float:
     # In Gaussian interference the AMF's tail is nearly exponential, and so is that of −log(1 − t).
     top = top if detector == "amf" else np.log1p(top)
     shape, scale = _pareto(top[:-1] - top[-1])
-    level = top[-1] + scale * np.expm1(shape * np.log((size + 1) / (pfa * (tests + 1)))) / shape
+    # Go on from the last quantile that the data show, so that the two methods meet there.
+    start, rarer = top[EXCEEDANCES - 1], EXCEEDANCES / (pfa * (tests + 1))
+    level = start + (scale + shape * (start - top[-1])) * np.expm1(shape * np.log(rarer)) / shape
     return level if detector == "amf" else np.expm1(min(level, 100))
 
 

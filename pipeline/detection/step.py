@@ -100,12 +100,17 @@ class Step:
             fields["threshold"] = np.where(tested, level, np.nan).astype(self.dtype)
             threshold = fields["threshold"][..., None, None]
         if self.guarded:
-            changed = tested & self._changed(arrays, snapshots)
-            floor = (
-                changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors)) / divisor[changed]
+            changed = (
+                tested
+                & changes.suspected(arrays["effective_snapshots"], arrays["change_probability"])[-scans:]
             )
+            stored = Forms(*(arrays[name][changed] for name in Forms._fields))
+            target = changes.is_target(
+                stored, arrays["samples"][changed], self.stored_vectors, snapshots[changed]
+            )
+            floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
             fields["threshold"] = threshold = np.broadcast_to(threshold, statistic.shape).copy()
-            threshold[changed] = np.maximum(threshold[changed], floor)
+            threshold[changed] = np.maximum(threshold[changed], floor / divisor[changed])
             tally["changed"] = int(np.count_nonzero(changed))
 
         counted = ~np.isnan(statistic) & ~np.isnan(threshold)
@@ -134,12 +139,3 @@ class Step:
             return np.where(changes.recent(start, self.rule.lookback), np.nan, 0)
         channels = self.vectors.shape[1]
         return exact(self.detector, self.pfa, channels, snapshots, real=np.isrealobj(self.vectors))
-
-    def _changed(self, arrays: Arrays, snapshots: np.ndarray) -> np.ndarray:
-        """Where the interference has changed since M, by more than a target would explain."""
-        changed = changes.suspected(arrays["effective_snapshots"], arrays["change_probability"])
-        changed = changed[-len(snapshots) :]
-        forms = Forms(*(arrays[name][changed] for name in Forms._fields))
-        samples = arrays["samples"][changed]
-        changed[changed] = ~changes.is_target(forms, samples, self.stored_vectors, snapshots[changed])
-        return changed

@@ -25,6 +25,7 @@ REGIMES = ("white", "sea", "coast", "jammer")  # white, persymmetric twice, and 
 CHANGES = [("white", "coast"), ("sea", "white"), ("coast", "jammer"), ("jammer", "coast")]
 STEADY: list[Test] = [*((name, pfa) for name in DETECTORS for pfa in (1e-3, 1e-4)), ("amf", 1e-6)]
 TRANSIENT: list[Test] = [(name, 1e-4) for name in DETECTORS]
+NAMES = {"amf": "AMF", "kelly": "Kelly", "ace": "ACE"}
 SETTLED = 30  # scans
 WATCHED = 9  # scans after a start or a change
 
@@ -106,10 +107,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", action="store_true", help="real data in place of complex")
     real = parser.parse_args().real
-    names = {"amf": "AMF", "kelly": "Kelly", "ace": "ACE"}
-    steady = [f"{names[name]} 1e{np.log10(pfa):.0f}" for name, pfa in STEADY]
+    steady = [f"{NAMES[name]} 1e{np.log10(pfa):.0f}" for name, pfa in STEADY]
     print_table(["m", "N", *steady, "tested"], ([*size, *steady_row(size, real)] for size in SIZES))
-    phases = [f"{phase}: {names[name]}" for phase in ("start", "change") for name in DETECTORS]
+    phases = [f"{phase}: {NAMES[name]}" for phase in ("start", "change") for name in DETECTORS]
     rows = ([*size, *transient_row(size, real)] for size in SIZES)
     print_table(["m", "N", *phases, "scans untested (ACE)"], rows)
 
