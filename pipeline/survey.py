@@ -16,9 +16,9 @@ from pipeline.cube.axes import CUBE_ROLES
 from pipeline.cube.excerpt import excerpt
 from pipeline.cube.selection import POSITION
 
-BUDGET = 2**17  # samples looked at for each position of the kept axes
+BUDGET = 2**16  # samples looked at for each position of the kept axes
 POSITIONS = 32  # of the kept axes
-SEARCH = 2**27  # samples searched for a valid one, where the excerpts hold none
+SEARCH = 2**26  # samples searched for a valid one, where the excerpts hold none
 LARGE_OFFSET = 0.5  # of the standard deviation
 CLIPPED = 1e-3  # share of the values that lie at an extreme
 

@@ -87,7 +87,7 @@ def assign(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Labelled:
     long = [dim for dim in array.dims if sizes[dim] != 1]
     if pulsed and len(long) == 1 and is_unnamed(long[0]) and long[0] not in roles.values():
         roles.setdefault("pulse", long[0])
-    in_our_words = {"scan", "range", "channel"} <= set(sizes)
+    in_our_words = set(sizes) >= ({"scan", "range", "channel"} if "scan" in wanted else set(wanted))
     for role in wanted:
         named = [dim for dim in array.dims if role_of(dim) == role and dim not in roles.values()]
         if role in roles or not named:

@@ -11,7 +11,7 @@ from mciwm.training import present
 from pipeline.cube.excerpt import excerpt
 from pipeline.cube.folding import kept_axes
 from pipeline.cube.labelled import Labelled
-from pipeline.readers.lazy import Box, Lazy, replaced
+from pipeline.readers.lazy import Box, Lazy, replaced, within
 
 BUDGET = 2**21  # samples that a correction is estimated from, at each position of the kept axes
 
@@ -25,7 +25,8 @@ def make_analytic(array: Labelled) -> Labelled:
         raise InputError(
             f"--analytic needs an axis of time, and '{array.name}' is {array.outline}. Give --dims."
         )
-    return replace(array, data=Analytic(array.data, array.dims.index(dim))).noted(
+    channel = array.dims.index("channel") if array.sizes.get("channel", 1) > 1 else None
+    return replace(array, data=Analytic(array.data, array.dims.index(dim), channel)).noted(
         f"analytic signal along {dim}"
     )
 
@@ -58,20 +59,24 @@ def correct(array: Labelled, channels: int, balance: bool) -> Labelled:
 
 
 class Analytic(Lazy):
-    def __init__(self, source: Lazy, axis: int) -> None:
+    """Where there is a ``channel`` axis, a sample that is zero all along it is a gap, and stays one."""
+
+    def __init__(self, source: Lazy, axis: int, channel: int | None) -> None:
         super().__init__(source.shape, np.result_type(source.dtype, "c8"), source.chunks)
-        self.source, self.axis = source, axis
+        self.source, self.axis, self.channel = source, axis, channel
 
     def fetch(self, box: Box) -> np.ndarray:
-        part = box[self.axis]
-        start, stop = (
-            max(part.start - HILBERT_REACH, 0),
-            min(part.stop + HILBERT_REACH, self.shape[self.axis]),
+        part, size = box[self.axis], self.shape[self.axis]
+        wide = replaced(
+            box, self.axis, slice(max(part.start - HILBERT_REACH, 0), min(part.stop + HILBERT_REACH, size))
         )
-        values = conditioning.analytic(
-            self.source.read(replaced(box, self.axis, slice(start, stop))), self.axis
-        )
-        return values[(slice(None),) * self.axis + (slice(part.start - start, part.stop - start),)]
+        if self.channel is not None:
+            wide = replaced(wide, self.channel, slice(0, self.shape[self.channel]))
+        real = self.source.read(wide)
+        values = conditioning.analytic(real, self.axis)
+        if self.channel is not None:
+            values = np.where(real.any(self.channel, keepdims=True), values, 0)
+        return values[within(box, wide)]
 
 
 class Corrected(Lazy):

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.readers.lazy import Box
 
-PATCHES = 8  # along each of the two axes
+PATCHES = 8
 
 
 def excerpt(read: Callable[[Box], np.ndarray], shape: Sequence[int], budget: int) -> np.ndarray:
@@ -19,17 +19,17 @@ def excerpt(read: Callable[[Box], np.ndarray], shape: Sequence[int], budget: int
     scans = min(shape[0], max(budget // (shape[1] * cell), min(PATCHES, budget // cell), 1))
     cells = min(shape[1], max(budget // (scans * cell), 1))
     rest = tuple(slice(0, size) for size in shape[2:])
-    rows = [
-        np.concatenate([read((row, column, *rest)) for column in _spread(cells, shape[1])], axis=1)
-        for row in _spread(scans, shape[0])
+    rows = [slice(0, scans)] if (scans, cells) == tuple(shape[:2]) else _spread(scans, shape[0])
+    # Patches that are narrower than the range axis step across it, from one end to the other.
+    starts = np.linspace(0, shape[1] - cells, len(rows)).astype(int).tolist()
+    patches = [
+        read((row, slice(start, start + cells), *rest)) for row, start in zip(rows, starts, strict=True)
     ]
-    return np.concatenate(rows)
+    return np.concatenate(patches)
 
 
 def _spread(count: int, size: int) -> list[slice]:
     """Runs of about ``count`` positions in all, one in the middle of each equal part of an axis."""
-    if count == size:
-        return [slice(0, size)]
     parts = min(PATCHES, count)
     length = count // parts
     starts = [((2 * part + 1) * size // parts - length) // 2 for part in range(parts)]

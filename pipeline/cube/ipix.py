@@ -62,7 +62,7 @@ def read(archive: Archive, path: str) -> Labelled:
         attrs["prf"] = prf
         coords["pulse"] = xr.Variable("pulse", deferred(Ramp(sizes["nsweep"], prf)), ELAPSED)
     if gigahertz := _scalar(archive, "RF_frequency"):
-        attrs["carrier_frequency"] = gigahertz * 1e9
+        attrs["carrier"] = gigahertz * 1e9
     data = Stacked(list(signals.values()))
     return Labelled(path, data, ("polarisation", "pulse", "range"), coords, attrs, (note, *adc.notes))
 

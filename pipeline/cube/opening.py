@@ -119,7 +119,9 @@ def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArr
         stored = candidate.build()
     array = _lay_out(stored, reading)
     coords = {name: with_times(coordinate) for name, coordinate in array.coords.items()}
-    cube = replace(array, coords=coords, attrs={**archive.attrs, **array.attrs}).to_xarray()
+    # A global attribute such as scale_factor must not pass for the decoded samples' own.
+    inherited = {key: value for key, value in archive.attrs.items() if key not in samples.STORAGE}
+    cube = replace(array, coords=coords, attrs={**inherited, **array.attrs}).to_xarray()
     kind = "complex" if array.data.dtype.kind == "c" else "real"
     kept = [
         f"kept, and taken one position at a time: {', '.join(k)}" for k in [folding.kept_axes(array)] if k

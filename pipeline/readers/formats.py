@@ -35,7 +35,10 @@ def identify(location: Location, dtype: str | None) -> Format:
         path.stat()
         if not (path.is_file() or path.is_dir()):
             raise InputError(f"{location} is not a file or a folder. Save the stream to a file first.")
-    found = _of_file(location) if location.is_file() else _format("Zarr", "zarr_store")
+    # A web server answers for a folder as it does for a file.
+    on_web = location.address.startswith("http") and "?" not in location.address
+    is_store = not location.is_file() or (on_web and any(map(location.holds, ZARR_MARKERS)))
+    found = _format("Zarr", "zarr_store") if is_store else _of_file(location)
     if found and dtype:
         raise InputError(f"{location} is {found[0]}, which states its own sample type. Leave out --dtype.")
     if dtype:

@@ -21,6 +21,11 @@ def extent(box: Box) -> Shape:
     return tuple(part.stop - part.start for part in box)
 
 
+def within(inner: Box, outer: Box) -> Box:
+    """Where one box lies among the values of another."""
+    return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in zip(inner, outer, strict=True))
+
+
 def replaced(items: tuple, axis: int, item: Any) -> tuple:
     return (*items[:axis], item, *items[axis + 1 :])
 
@@ -54,8 +59,7 @@ class Lazy(ABC):
             return self.fetch(box)
         values = np.empty(extent(box), self.dtype)
         for piece in self._pieces(box):
-            place = (slice(p.start - b.start, p.stop - b.start) for p, b in zip(piece, box, strict=True))
-            values[tuple(place)] = self.fetch(piece)
+            values[within(piece, box)] = self.fetch(piece)
         return values
 
     def _pieces(self, box: Box) -> Iterator[Box]:

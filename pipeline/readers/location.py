@@ -62,6 +62,10 @@ class Location:
         filesystem, path = self.filesystem()
         return filesystem.open(path, "rb")
 
+    def holds(self, name: str) -> bool:
+        """Whether this is a folder with such a file in it."""
+        return replace(self, address=f"{self.address}/{name}").is_file()
+
     def is_file(self) -> bool:
         if not self.remote:
             return Path(self.address).is_file()
@@ -88,7 +92,9 @@ class Location:
                 with self.open() as file:
                     file.seek(start)
                     got = file.readinto(data)  # type: ignore[attr-defined]
-        if got != count:
+        if got > count:
+            raise InputError(f"the server of {self} cannot send part of a file. Download it first.")
+        if got < count:
             raise InputError(f"{self} changed while it was read. Run again once it is complete.")
         return data
 
@@ -121,7 +127,8 @@ class Location:
     def fingerprint(self, folders: Sequence[str] = ()) -> str:
         """Text that changes when this file does, or anything in the given folders of this one."""
         with self.reading():
-            files = sorted(entry for folder in folders or [""] for entry in self._listing(folder))
+            listings = map(self._listing, folders) if folders else [self._listing(None)]
+            files = sorted(entry for listing in listings for entry in listing)
             small = not self.remote and len(files) < 2000 and sum(size for _, size, _ in files) <= HASHED
             digest = hashlib.sha256()
             for name, size, version in files:
@@ -129,16 +136,18 @@ class Location:
                 digest.update(Path(self.address + name).read_bytes() if small else version.encode())
         return digest.hexdigest()[:32]
 
-    def _listing(self, folder: str) -> Iterator[tuple[str, int, str]]:
+    def _listing(self, folder: str | None) -> Iterator[tuple[str, int, str]]:
         if self.remote:
             filesystem, path = self.filesystem()
-            url = f"{path}/{folder}".rstrip("/")
-            found = filesystem.find(url, detail=True) if folder or not self.is_file() else {}
-            for name, info in (found or ({} if folder else {path: filesystem.info(path)})).items():
+            if folder is None:
+                found = {path: filesystem.info(path)}
+            else:
+                found = filesystem.find(f"{path}/{folder}".rstrip("/"), detail=True)
+            for name, info in found.items():
                 marks = [info.get(key) for key in ("ETag", "etag", "mtime", "LastModified", "created")]
                 yield name.removeprefix(path), info.get("size") or 0, str(next(filter(None, marks), ""))
             return
-        top = Path(self.address, folder)
+        top = Path(self.address, folder or "")
         below = (Path(root, name) for root, _, names in os.walk(top, followlinks=True) for name in names)
         for file in [top] if top.is_file() else below:
             status = file.stat()

@@ -72,5 +72,7 @@ def _archive(meta: Location, description: dict[str, Any], data: Location, start:
         message = f"{meta} has {len(captures)} captures, which are read as one unbroken recording."
         warnings.warn(message, DataWarning, stacklevel=2)
     attrs = plain({key.replace(":", "_"): value for key, value in {**captures[0], **fields}.items()})
+    if len({capture.get("core:frequency") for capture in captures}) == 1:
+        attrs |= plain({"carrier": captures[0].get("core:frequency")})
     samples = Binary(data, start + header, (count, channels), dtype)
     return Archive(meta, "SigMF", recording(samples, fields.get("core:sample_rate")), attrs)

@@ -41,6 +41,11 @@ def as_text(data: bytes) -> str | None:
 
 def as_number(field: str) -> complex | None:
     """A real or complex number, NaN for a cell that says it is empty, and otherwise None."""
+    if field.isascii() and "_" not in field:
+        try:
+            return float(field)
+        except ValueError:
+            pass
     field = field.lower().replace(",", ".")
     if REAL.fullmatch(field):
         return float(field.replace("d", "e"))

@@ -59,6 +59,8 @@ def _archive(location: Location, store: Any, root: str, folders: bool) -> Archiv
         except (zarr.errors.GroupNotFoundError, zarr.errors.ContainsArrayError, FileNotFoundError):
             top = _bare_array(location, store, root)
         arrays = {"samples": top} if isinstance(top, zarr.Array) else dict(_arrays(top, ""))
+    if not arrays and not listable:
+        raise InputError(f"{location} has no list of its arrays. Add one with zarr.consolidate_metadata.")
     return Archive(
         location,
         f"Zarr v{top.metadata.zarr_format}",

@@ -213,10 +213,15 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("every_form", FORMS)
 
 
-@pytest.fixture
-def z():
-    """Samples (6, 12, 3) with a zero, and with values at both ends of int16."""
+@pytest.fixture(scope="session")
+def z_original():
     return make_cube()
+
+
+@pytest.fixture
+def z(z_original):
+    """Samples (6, 12, 3) with a zero, and with values at both ends of int16."""
+    return z_original.copy()
 
 
 @pytest.fixture

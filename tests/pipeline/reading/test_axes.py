@@ -107,7 +107,7 @@ def test_scans_can_be_selected_after_folding(saved, z):
 
 def test_the_cube_is_chosen_over_its_calibration_and_its_power(saved, z):
     path = saved(
-        {"title": "trial", "units": "?"},
+        {"title": "trial", "units": "?", "scale_factor": 2},
         x=(DIMS, z, {"units": "V"}),
         gain=("channel", z[0, 0]),
         power=(DIMS, abs(z)),

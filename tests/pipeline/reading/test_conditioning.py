@@ -41,12 +41,13 @@ def test_the_analytic_signal_of_a_cosine_is_its_tone(frequency):
     assert abs(analytic(tone.real, 0) - tone)[HILBERT_REACH:-HILBERT_REACH].max() < 1e-4
 
 
-def test_a_missing_sample_does_not_spread_along_the_analytic_signal(saved):
+def test_gaps_neither_spread_nor_fill_in_the_analytic_signal(saved):
     x = noise(2, 300, 2).real
-    x[0, 100, 1] = np.nan
+    x[0, 100, 1], x[1, 200:] = np.nan, 0
     cube = open_cube(saved(x=(DIMS, x)), analytic=True)
     assert_array_equal(cube.values.real, x)
     assert_array_equal(np.isnan(cube.values), np.isnan(x))
+    assert not cube[1, 200:, 1].values.any()
 
 
 def test_conditioning_depends_on_neither_the_chunks_nor_the_blocks(tmp_path, monkeypatch):

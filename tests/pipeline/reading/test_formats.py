@@ -6,6 +6,9 @@ import pickle
 import struct
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import fsspec
 import h5py
@@ -41,6 +44,22 @@ def test_a_url_is_read_as_a_path_is(form, stored, z, tmp_path):
     cube = open_cube(url, **options)
     assert_array_equal(cube.values, z)
     assert cube.encoding["source"] == url
+
+
+def test_a_web_server_without_byte_ranges_serves_zarr_only(stored, z, tmp_path):
+    store, file = (stored(form)[0].rename(tmp_path / name) for form, name in [("zarr2", "a"), ("cdf1", "b")])
+    zarr.consolidate_metadata(store)
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        try:
+            assert_array_equal(open_cube(f"{url}/{store.name}").values, z)
+            with pytest.raises(InputError, match="cannot send part of a file"):
+                open_cube(f"{url}/{file.name}").load()
+        finally:
+            server.shutdown()
 
 
 def test_credentials_reach_no_message_or_attribute(stored):

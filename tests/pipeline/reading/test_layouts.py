@@ -28,7 +28,7 @@ def test_dartmouth_bytes_are_unsigned_and_the_header_orders_the_converters(tmp_p
         assert_array_equal(cube.sel(polarisation=name), pulses.reshape(4, 4, 3).transpose(0, 2, 1))
     assert_array_equal(cube.scan, [0, 0.004, 0.008, 0.012])
     assert_array_equal(cube.range, [2574, 2589, 2604])
-    assert (cube.prf, cube.carrier_frequency) == (1000, pytest.approx(9.39e9))
+    assert (cube.prf, cube.carrier) == (1000, pytest.approx(9.39e9))
 
 
 def test_grimsby_files_need_no_converter_numbers(tmp_path):

@@ -65,10 +65,14 @@ def test_a_real_recording_goes_through_unconverted(cli, recordings, tmp_path, na
         assert np.isfinite(result.class_posterior[0, :, :100].values).all()
 
 
-def test_every_form_gives_the_same_result(every_form, stored, z):
+@pytest.fixture(scope="module")
+def from_memory(z_original):
+    return process(xr.DataArray(z_original, dims=DIMS)).icm.values
+
+
+def test_every_form_gives_the_same_result(every_form, stored, from_memory):
     path, options = stored(every_form)
-    cubes = open_cube(path, **options), xr.DataArray(z, dims=DIMS)
-    assert_array_equal(*(process(cube).icm.values for cube in cubes))
+    assert_array_equal(process(open_cube(path, **options)).icm.values, from_memory)
 
 
 def test_the_command_takes_an_awkward_path_and_records_the_reading(cli, stored, z):
