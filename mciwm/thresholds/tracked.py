@@ -7,6 +7,7 @@ The constants that allow for that were chosen by simulation: see docs/detection.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -75,8 +76,9 @@ def tabulate(
     if "white" in kinds and len(set(kinds)) > 1:
         fallback[np.equal(kinds, "white")] = len(kinds)
         kinds.append("general" if real else "persymmetric")
-    curves = {kind: _curve(detector, pfa, channels, snapshots, kind, real) for kind in set(kinds)}
-    nodes, levels = np.stack([curves[kind] for kind in kinds], axis=1)
+    nodes, levels = np.stack(
+        [_curve(detector, pfa, channels, snapshots, kind, real) for kind in kinds], axis=1
+    )
     wait = settling_scans(detector, channels, snapshots, real)
     return Table(detector, nodes, levels, wait, (SURE_OF_WHITE - 1) // snapshots, fallback)
 
@@ -101,6 +103,7 @@ def _decisive(channels: int, real: bool) -> int:
     return (2 if real else 1) * channels + 8
 
 
+@lru_cache(maxsize=256)
 def _curve(detector: Detector, pfa: float, m: int, snapshots: int, kind: str, real: bool) -> np.ndarray:
     """The nodes and levels of one class."""
     # K counts a fresh component's prior as data. Take that off, less as the data come to outweigh it.

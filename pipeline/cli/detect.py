@@ -64,7 +64,7 @@ def command(
 ) -> int:
     """Detect targets in the result of `process`."""
     from pipeline.detection import settings, summary, table
-    from pipeline.detection.job import job
+    from pipeline.detection.job import make_job
     from pipeline.detection.labels import Geometry
     from pipeline.results import open_stored
 
@@ -79,7 +79,7 @@ def command(
 
     def prepare(path: str) -> tuple[Job, Iterable[str]]:
         result = open_stored(path, "icm")
-        work = job(result, settings.resolve(result, **options), geometry)
+        work = make_job(result, settings.resolve(result, **options), geometry)
         return work, summary.plan(work)
 
     def describe(outcome: Outcome) -> str:

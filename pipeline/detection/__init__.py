@@ -8,7 +8,7 @@ import xarray as xr
 
 from mciwm.detectors import Detector
 from pipeline import engine
-from pipeline.detection.job import job
+from pipeline.detection.job import make_job
 from pipeline.detection.labels import Geometry
 from pipeline.detection.settings import resolve
 from pipeline.steering import Spec
@@ -36,4 +36,4 @@ def detect(
     is lazy, but thresholds from the data are fitted at once, which reads the ``calibrate`` scans.
     """
     settings = resolve(result, detector, pfa, threshold, calibrate, steering)
-    return engine.lazy(job(result, settings, Geometry(prf, carrier, spacing, wave_speed)))
+    return engine.lazy(make_job(result, settings, Geometry(prf, carrier, spacing, wave_speed)))

@@ -30,7 +30,7 @@ _STATISTICS = {
 _OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_index")
 
 
-def job(result: xr.Dataset, settings: Settings, geometry: labels.Geometry) -> Job:
+def make_job(result: xr.Dataset, settings: Settings, geometry: labels.Geometry) -> Job:
     """The job that tests ``result``. Thresholds from the data are fitted here."""
     geometry = labels.complete(geometry, result, settings.vectors)
     kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))

@@ -46,5 +46,6 @@ def false_alarm(form: Form, detector: str, threshold: np.ndarray, snapshots: np.
     if not form.real:
         return transform(1 / root)
     # Craig's formula writes the normal tail as a mean of exponentials.
-    angles = (np.arange(16) + 0.5) * np.pi / 32
-    return np.mean([np.sqrt(transform(1 / (root * np.sin(angle) ** 2))) for angle in angles], axis=0)
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    terms = [np.sqrt(transform(1 / (root * sine**2))) for sine in np.sin((nodes + 1) * np.pi / 4)]
+    return np.average(terms, axis=0, weights=weights)

@@ -5,7 +5,6 @@ python -m workflows.benchmarks.false_alarms [--real]
 
 import argparse
 from collections.abc import Iterable, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -28,8 +27,6 @@ TRANSIENT: list[Test] = [(name, 1e-4) for name in DETECTORS]
 NAMES = {"amf": "AMF", "kelly": "Kelly", "ace": "ACE"}
 SETTLED = 30  # scans
 WATCHED = 9  # scans after a start or a change
-
-table_for = cache(tabulate)
 
 
 def measure(
@@ -61,7 +58,7 @@ def measure(
     counts, classes = run["effective_snapshots"], tuple(structure.name for structure in model.classes)
     ratios = {}
     for detector, pfa in tests:
-        table = table_for(detector, pfa, m, snapshots, classes, real=real)
+        table = tabulate(detector, pfa, m, snapshots, classes, real=real)
         thresholds = table.thresholds(counts, run["class_posterior"], run["change_probability"])
         ratios[detector, pfa] = false_alarm(form, detector, thresholds[scans], counts[scans]).mean(-1) / pfa
     return ratios
@@ -69,8 +66,8 @@ def measure(
 
 def steady_row(size: tuple[int, int], real: bool) -> list[str]:
     """The least and greatest ratio over the regimes, among the cells tested, and the least share tested."""
-    scans = list(range(SETTLED, 2 * SETTLED, 4))
-    cells = 8192 // size[0] ** 2 * (4 if real or size[0] == 4 else 2) + 64
+    scans = list(range(SETTLED, 2 * SETTLED, 6))
+    cells = 8192 // size[0] ** 2 * 2 + 64
     runs = [
         measure([regime] * 2 * SETTLED, scans, STEADY, size, cells=cells, real=real) for regime in REGIMES
     ]
@@ -82,7 +79,7 @@ def steady_row(size: tuple[int, int], real: bool) -> list[str]:
 def transient_row(size: tuple[int, int], real: bool) -> list[str]:
     """The ratio of the worst scan after a start, and after a change. Untested cells raise no alarm."""
     scans = [*range(WATCHED), *range(SETTLED, SETTLED + WATCHED)]
-    cells = 8192 // size[0] ** 2 * (2 if real else 1) + 32
+    cells = 8192 // size[0] ** 2 + 32
     runs = [
         measure([before] * SETTLED + [after] * WATCHED, scans, TRANSIENT, size, cells=cells, real=real)
         for before, after in CHANGES
@@ -92,7 +89,7 @@ def transient_row(size: tuple[int, int], real: bool) -> list[str]:
         row += [
             f"{max(np.nan_to_num(run[test][phase]).mean(1).max() for run in runs):.1f}" for test in TRANSIENT
         ]
-    waits = [table_for(name, 1e-4, *size, ("general",), real=real).wait for name in ("kelly", "ace")]
+    waits = [tabulate(name, 1e-4, *size, ("general",), real=real).wait for name in ("kelly", "ace")]
     return [*row, "{} ({})".format(*waits)]
 
 

@@ -1,0 +1,31 @@
+"""The time of `detect` beside that of `process`, as whole commands, on a million cell-scans of 8 channels.
+
+python -m workflows.benchmarks.detection_speed
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from workflows.benchmarks.false_alarms import print_table
+from workflows.benchmarks.speed import PROGRAM, command_time, process_time, simulated
+
+CORES = 2
+VARIANTS = ((), ("--threshold", "data"), ("--steering", "dft:16"))
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        cube, result, hits = simulated(folder, 1000, 1000, 8), folder / "result.zarr", folder / "hits.zarr"
+        rows = [["`process`", f"{process_time(cube, CORES):.1f}"]]
+        command_time([*PROGRAM, "process", cube, "-o", result], CORES, rounds=1)
+        shutil.rmtree(cube)
+        for flags in VARIANTS:
+            seconds = command_time([*PROGRAM, "detect", result, "-o", hits, *flags], CORES, hits)
+            rows.append([f"`{' '.join(('detect', *flags))}`", f"{seconds:.1f}"])
+    print_table(["command", "seconds"], rows)
+
+
+if __name__ == "__main__":
+    main()
