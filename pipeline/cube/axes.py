@@ -82,6 +82,8 @@ def name_by_role(array: Labelled, given: Mapping[str, str]) -> Labelled:
 
 def assign(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Labelled:
     """Rename each axis after its role. ``pulsed`` says that the caller needs a pulse axis."""
+    if "scan" not in wanted and "scan" in array.roles and "scan" not in {*array.dims, *array.coords}:
+        array = array.rename({array.roles["scan"]: "scan"})  # bursts of pulses are known by their name
     sizes = array.sizes
     roles = {role: dim for role, dim in array.roles.items() if role in wanted}
     long = [dim for dim in array.dims if sizes[dim] != 1]
@@ -139,7 +141,7 @@ def _without_names(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Unde
     parts = ["complex"] if array.data.dtype.kind != "c" and len(sizes) > 1 and sizes[-1] == 2 else []
     count = len(sizes) - len(parts)
     if "scan" not in wanted:
-        names = ["pulse", "range"][:count]
+        names = ["pulse", "range"][:count] if count < 3 else ["scan", "pulse", "range"]
     elif pulsed or count == 1:
         names = ["pulse", "range", "channel"][:count]
     else:

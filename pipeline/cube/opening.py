@@ -123,9 +123,9 @@ def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArr
     inherited = {key: value for key, value in archive.attrs.items() if key not in samples.STORAGE}
     cube = replace(array, coords=coords, attrs={**inherited, **array.attrs}).to_xarray()
     kind = "complex" if array.data.dtype.kind == "c" else "real"
-    kept = [
-        f"kept, and taken one position at a time: {', '.join(k)}" for k in [folding.kept_axes(array)] if k
-    ]
+    kept = folding.kept_axes(array)
+    if reading.pulses:  # an axis of scans holds bursts of one train
+        kept = [dim for dim in kept if axes.role_of(dim.removeprefix("source_")) != "scan"]
     cube.encoding |= {
         "source": archive.location.source,
         "axes": dict(array.roles),
@@ -135,7 +135,7 @@ def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArr
             f"{archive.location}: {archive.format}, '{candidate.var}' {stored.outline}",
             *archive.notes,
             *array.notes,
-            *kept,
+            *([f"kept, and taken one position at a time: {', '.join(kept)}"] if kept else []),
             f"read as {kind} samples {array.outline}",
         ],
     }

@@ -151,3 +151,11 @@ def test_pulses_keep_every_other_axis(saved, z):
     assert pulses.dims == ("source_channel", "pulse", "range")
     assert_array_equal(pulses.values, z.T)
     assert arrange_pulses(xr.DataArray(z[:, 0, 0])).sizes == {"pulse": 6, "range": 1}
+
+
+def test_bursts_of_pulses_are_not_described_as_kept(saved, stored, z):
+    pulses = open_pulses(saved(x=(("a", "b", "c"), z)), dims="scan,pulse,range")
+    assert pulses.dims == ("source_scan", "pulse", "range")
+    assert "kept" not in " ".join(pulses.encoding["description"][1:])
+    with pytest.raises(InputError, match="--dims scan,pulse,range"):
+        open_pulses(stored("npy")[0])
