@@ -52,9 +52,9 @@ def update(
     effective = np.full(dof.shape, float(family.draws))
     for cell, rng in seeds.cells(UPDATE):
         for slot in np.flatnonzero((log_weight[cell] > IMPOSSIBLE / 2) & (snapshots[cell] > 0)):
-            at = (*cell, slot)
+            at = (*cell, int(slot))
             log_likelihood, mean[at], dof[at], effective[at] = condition(
-                family, mean[at], dof[at], scatter[cell], int(snapshots[cell]), rng
+                family, mean[at], float(dof[at]), scatter[cell], int(snapshots[cell]), rng
             )
             log_weight[at] += log_likelihood
 

@@ -20,7 +20,7 @@ def diagonal_factors(source: Structure, target: Structure) -> np.ndarray:
     rows = rows.reshape(target.size, -1, source.size)
     if source.real:  # a real R sees only the real part of B_l
         rows = np.concatenate([rows.real, rows.imag], axis=1)
-    return np.linalg.qr(rows, mode="r")  # the same B_l, from no more rows than columns
+    return np.asarray(np.linalg.qr(rows, mode="r"))  # the same B_l, from no more rows than columns
 
 
 def diagonal_moments(source: Structure, target: Structure, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

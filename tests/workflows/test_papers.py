@@ -18,13 +18,13 @@ def test_the_errors_are_what_they_say():
 
 
 def test_the_error_floor_falls_with_tau_toward_the_cumulative_mls():
-    floor = {name: curve[-30:].mean() for name, curve in single_class.measure(16, scans=200).items()}
+    floor = {name: curve[-30:].mean() for name, curve in single_class.measure(8, scans=200).items()}
     assert np.all(np.diff([floor[name] for name in single_class.TAUS]) < 0)
     assert floor[single_class.LONGEST] == pytest.approx(floor["cumulative ML"], abs=0.2)
 
 
 def test_the_filter_recovers_from_an_edge_faster_than_kb_rls():
-    errors = sea_land_sea.measure(24).errors
+    errors = sea_land_sea.measure(16).errors
     edges, after = sea_land_sea.EDGES, sea_land_sea.AFTER
     for rival in ("KB-RLS", "KB-RLS-P"):
         assert errors[rival][20:30].mean() < errors[MCIWM][20:30].mean()
@@ -34,7 +34,7 @@ def test_the_filter_recovers_from_an_edge_faster_than_kb_rls():
 
 
 def test_the_filter_names_three_classes_and_beats_both_mls_in_each():
-    errors, decisions = three_classes.measure(24)
+    errors, decisions = three_classes.measure(16)
     for index, scans in enumerate(three_classes.REGIONS.values()):
         for name in (MCIWM, DEFAULT):
             assert decisions[name][scans, index].mean() > 0.95

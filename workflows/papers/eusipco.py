@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ GENERAL = np.r_[: WHITE.start, WHITE.stop : SCANS]
 FILTERS = {MCIWM: {"tau": TAU, **PAPERS}, DEFAULT: {}}
 RIVAL, BATCH = "clairvoyant ML", 250
 COLOURS = dict(zip((0, *RHOS), ("black", ORANGE, BLUE, GREEN), strict=True))
-LINES = {MCIWM: "-", DEFAULT: "--", RIVAL: ":", "BIC": ":"}
+LINES: dict[str, Literal["-", "--", ":"]] = {MCIWM: "-", DEFAULT: "--", RIVAL: ":", "BIC": ":"}
 
 Curves = dict[tuple[int, float, str], np.ndarray]  # by m, ρ and method
 

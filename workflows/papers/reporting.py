@@ -46,16 +46,6 @@ def draw_errors(axes: Axes, errors: Mapping[str, np.ndarray], label: str) -> Non
     legend(axes)
 
 
-def draw_decisions(panels: Iterable[Axes], decisions: Mapping[str, np.ndarray]) -> None:
-    """A panel for each classifier: the share of the runs that name each class, scan by scan."""
-    panels = list(panels)
-    for axes, (name, share) in zip(panels, decisions.items(), strict=True):
-        for column, (label, colour), marker in zip(share.T, CLASS_COLOURS.items(), "so^", strict=True):
-            axes.plot(np.arange(len(share)) + 1, column, marker, color=colour, markersize=3, label=label)
-        axes.set(ylabel=f"{name}\nshare of runs", ylim=(-0.08, 1.08))
-    legend(panels[0])
-
-
 def legend(axes: Axes) -> None:
     """Beside the panel, where it hides nothing."""
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")

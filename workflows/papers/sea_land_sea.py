@@ -1,37 +1,20 @@
 """Figures 3a and 3c of the main paper: sea, land and sea again, with gradual edges (section V-B)."""
 
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mciwm import baselines, clutter
-from workflows.papers.reporting import Claim, decibels, draw_decisions, draw_errors, save, section, shade
-from workflows.papers.trials import (
-    CHANNELS,
-    DEFAULT,
-    MCIWM,
-    PAPERS,
-    SNAPSHOTS,
-    shape_error,
-    shares,
-    simulate,
-    track,
-)
+from workflows.papers.regions import REGION, TAU, Outcome, compare, draw
+from workflows.papers.reporting import Claim, decibels, save, section, shade
+from workflows.papers.trials import CHANNELS, DEFAULT, MCIWM, PAPERS, SNAPSHOTS, shape_error, simulate, track
 
-TAU = 5
-REGION, RAMP = 30, 5  # scans
+RAMP = 5  # scans
 STARTS = (REGION, 2 * REGION + RAMP)  # of the two edges
 SCANS = 3 * REGION + 2 * RAMP
 EDGES = np.concatenate([start + np.arange(RAMP) for start in STARTS])
 AFTER = EDGES + RAMP  # as many scans again, in the new region
 PER_SNAPSHOT = "KB-RLS with λ a snapshot"
-
-
-class Outcome(NamedTuple):
-    errors: dict[str, np.ndarray]  # (scan), in dB
-    decisions: dict[str, np.ndarray]  # (scan, class): the share of the runs
 
 
 def scene(runs: int) -> tuple[np.ndarray, np.ndarray]:
@@ -49,27 +32,18 @@ def scene(runs: int) -> tuple[np.ndarray, np.ndarray]:
 
 def measure(runs: int = 100) -> Outcome:
     z, truth = scene(runs)
-    tracks = {MCIWM: track(z, tau=TAU, **PAPERS), DEFAULT: track(z)}
     forgetting = np.full(SCANS, 0.99)
     forgetting[EDGES] = np.tile(np.linspace(0.5, 0.99, RAMP), len(STARTS))
     singly = np.moveaxis(z, -1, 1).reshape(-1, runs, CHANNELS, 1)
-    estimates = {
-        MCIWM: tracks[MCIWM].icm,
+    rivals = {
         # The covariance also changes from an edge's last scan to the one after.
         "KB-MC-IWM": track(z, sorted({*EDGES, *EDGES + 1}), tau=TAU, **PAPERS).icm,
-        DEFAULT: tracks[DEFAULT].icm,
-        "ML": baselines.ml(z),
         "clairvoyant ML": baselines.clairvoyant_ml(z, "persymmetric"),
         "KB-RLS": baselines.kb_rls(z, forgetting),
         "KB-RLS-P": baselines.kb_rls_p(z, forgetting),
         PER_SNAPSHOT: baselines.kb_rls(singly, forgetting.repeat(SNAPSHOTS))[SNAPSHOTS - 1 :: SNAPSHOTS],
     }
-    decisions = {name: result.class_posterior.argmax(-1) for name, result in tracks.items()}
-    decisions["BIC"] = baselines.bic(z).argmin(-1)
-    return Outcome(
-        {name: shape_error(estimate, truth) for name, estimate in estimates.items()},
-        {name: shares(decision, 3) for name, decision in decisions.items()},
-    )
+    return compare(z, truth, rivals, shape_error)
 
 
 def claims(outcome: Outcome) -> list[Claim]:
@@ -129,12 +103,8 @@ def claims(outcome: Outcome) -> list[Claim]:
 
 def run(folder: Path, quick: bool) -> str:
     outcome = measure(8) if quick else measure()
-    figure = Figure((9, 8), layout="constrained")
-    figure.suptitle("Figures 3a and 3c: sea, land, sea (edges shaded)")
-    panels = figure.subplots(4, sharex=True, height_ratios=[1, 1, 1, 3.5])
-    draw_decisions(panels[:-1], outcome.decisions)
-    draw_errors(panels[-1], outcome.errors, "error at unit trace (dB)")
-    for axes in panels:
+    figure = draw(outcome, "Figures 3a and 3c: sea, land, sea (edges shaded)", "error at unit trace (dB)")
+    for axes in figure.axes:
         for start in STARTS:
             shade(axes, start, start + RAMP, "black")
     return section("Figures 3a and 3c", save(figure, folder / "papers-figure-3ac.png"), claims(outcome))

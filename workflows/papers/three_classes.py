@@ -3,32 +3,12 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from mciwm import baselines, clutter
 from mciwm.structures import STANDARD
-from workflows.papers.reporting import (
-    CLASS_COLOURS,
-    Claim,
-    decibels,
-    draw_decisions,
-    draw_errors,
-    save,
-    section,
-    shade,
-)
-from workflows.papers.sea_land_sea import REGION, TAU, Outcome
-from workflows.papers.trials import (
-    CHANNELS,
-    DEFAULT,
-    MCIWM,
-    PAPERS,
-    SNAPSHOTS,
-    error,
-    shares,
-    simulate,
-    track,
-)
+from workflows.papers.regions import REGION, Outcome, compare, draw
+from workflows.papers.reporting import CLASS_COLOURS, Claim, decibels, save, section, shade
+from workflows.papers.trials import CHANNELS, DEFAULT, MCIWM, SNAPSHOTS, error, simulate
 
 REGIONS = {name: slice(index * REGION, (index + 1) * REGION) for index, name in enumerate(STANDARD)}
 INTERFERENCE = np.diag([*np.logspace(4, 2, 7), 0])  # from Figure 3's caption; Table I has another
@@ -39,18 +19,8 @@ def measure(runs: int = 100) -> Outcome:
     coast = clutter.covariance("coast", CHANNELS)
     truth = np.repeat([np.eye(CHANNELS), coast, coast + INTERFERENCE], REGION, axis=0)
     z = simulate(32, truth, runs, SNAPSHOTS)
-    tracks = {MCIWM: track(z, tau=TAU, **PAPERS), DEFAULT: track(z)}
-    estimates = {name: result.icm for name, result in tracks.items()}
-    estimates["ML"] = baselines.ml(z)
-    estimates["clairvoyant ML"] = np.concatenate(
-        [baselines.clairvoyant_ml(z[scans], name) for name, scans in REGIONS.items()]
-    )
-    decisions = {name: result.class_posterior.argmax(-1) for name, result in tracks.items()}
-    decisions["BIC"] = baselines.bic(z).argmin(-1)
-    return Outcome(
-        {name: error(estimate, truth) for name, estimate in estimates.items()},
-        {name: shares(decision, 3) for name, decision in decisions.items()},
-    )
+    clairvoyant = [baselines.clairvoyant_ml(z[scans], name) for name, scans in REGIONS.items()]
+    return compare(z, truth, {"clairvoyant ML": np.concatenate(clairvoyant)}, error)
 
 
 def claims(outcome: Outcome) -> list[Claim]:
@@ -93,12 +63,9 @@ def claims(outcome: Outcome) -> list[Claim]:
 
 def run(folder: Path, quick: bool) -> str:
     outcome = measure(8) if quick else measure()
-    figure = Figure((9, 7), layout="constrained")
-    figure.suptitle("Figures 3b and 3d: three classes (the true one tints the background)")
-    panels = figure.subplots(4, sharex=True, height_ratios=[1, 1, 1, 2.5])
-    draw_decisions(panels[:-1], outcome.decisions)
-    draw_errors(panels[-1], outcome.errors, "error over the trace (dB)")
-    for axes in panels:
+    title = "Figures 3b and 3d: three classes (the true one tints the background)"
+    figure = draw(outcome, title, "error over the trace (dB)")
+    for axes in figure.axes:
         for name, scans in REGIONS.items():
             shade(axes, scans.start, scans.stop, CLASS_COLOURS[name])
     return section("Figures 3b and 3d", save(figure, folder / "papers-figure-3bd.png"), claims(outcome))

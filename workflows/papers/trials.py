@@ -48,10 +48,5 @@ def shape_error(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return error(estimates / _trace(estimates), truth / _trace(truth))
 
 
-def shares(decisions: np.ndarray, classes: int) -> np.ndarray:
-    """From each run's class (scan, run), the share of the runs that name each: (scan, class)."""
-    return (decisions[..., None] == np.arange(classes)).mean(1)
-
-
 def _trace(matrices: np.ndarray) -> np.ndarray:
     return np.trace(matrices, axis1=-2, axis2=-1).real[..., None, None]
