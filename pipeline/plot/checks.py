@@ -11,7 +11,7 @@ from mciwm.thresholds.laws import LAWS, exact, fewest
 from pipeline.plot.pooling import lattice, take
 from pipeline.plot.views import by_cell, by_snapshot
 
-SAMPLED_VALUES = 2_000_000
+SAMPLED_VALUES = 800_000
 RATES = (0.5, 0.1, 1e-2, 1e-3, 1e-4)
 # A rate is measured if the model expects this many samples above its threshold.
 FEWEST_EXPECTED = 3

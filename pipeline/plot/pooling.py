@@ -77,53 +77,59 @@ def bin_count(size: int, limit: int) -> int:
 
 def pool(
     variables: Variables,
-    measure: Callable[..., np.ndarray],
+    measure: Callable[..., np.ndarray | list[np.ndarray]],
     combine: np.ufunc = np.fmax,
     limits: tuple[int, int] = BINS,
 ) -> np.ndarray:
     """Combine ``measure(*values)``, of shape (scan, range, ...), over each bin of the plane.
 
-    The default keeps each bin's peak, and is NaN only where the whole bin is.
+    The default keeps each bin's peak, and is NaN only where the whole bin is. If the measure
+    is a list of arrays, they come back along a last axis.
     """
     sizes = [variables[0].sizes[dim] for dim in PLANE]
     counts = [bin_count(size, limit) for size, limit in zip(sizes, limits, strict=True)]
     pooled = np.empty(0)
     for region in blocks(variables):
+        rows, columns = (
+            np.arange(region[dim].start, region[dim].stop) * count // size
+            for dim, count, size in zip(PLANE, counts, sizes, strict=True)
+        )
         with np.errstate(all="ignore"):
-            values = measure(*read(variables, region))
+            measured = measure(*read(variables, region))
+        if isinstance(measured, list):
+            part = np.stack([_combine(combine, each, rows, columns) for each in measured], axis=-1)
+        else:
+            part = _combine(combine, measured, rows, columns)
         if not pooled.size:
-            pooled = np.full((*counts, *values.shape[2:]), 0.0 if combine is np.add else np.nan)
-        span = []
-        for axis, dim in enumerate(PLANE):
-            bins = np.arange(region[dim].start, region[dim].stop) * counts[axis] // sizes[axis]
-            starts = np.flatnonzero(np.diff(bins, prepend=-1))
-            values = combine.reduceat(values, starts, axis, dtype=float)
-            span.append(slice(bins[0], bins[-1] + 1))
-        pooled[*span] = combine(pooled[*span], values)
+            pooled = np.full((*counts, *part.shape[2:]), 0.0 if combine is np.add else np.nan)
+        window = pooled[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        combine(window, part, out=window)
     return pooled
+
+
+def _combine(combine: np.ufunc, values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    # Whole scans are combined first, since reduceat is several times slower than reduce.
+    runs = np.split(values, np.flatnonzero(np.diff(rows)) + 1)
+    by_row = np.stack([combine.reduce(run, axis=0, dtype=float) for run in runs])
+    return combine.reduceat(by_row, np.flatnonzero(np.diff(columns, prepend=-1)), axis=1)
 
 
 def average(
     variables: Variables, measure: Callable[..., np.ndarray], limits: tuple[int, int] = BINS
 ) -> np.ndarray:
-    """The mean of the finite values of ``measure`` in each bin."""
+    """The mean of the finite values of ``measure`` in each bin; NaN where there are none."""
 
-    def with_count(*values: np.ndarray) -> np.ndarray:
-        return sum_and_count(measure(*values)[..., None], axis=-1)
+    def sum_and_count(*values: np.ndarray) -> list[np.ndarray]:
+        measured = measure(*values)
+        finite = np.isfinite(measured)
+        return [measured if finite.all() else np.where(finite, measured, 0), finite]
 
-    return ratio(pool(variables, with_count, np.add, limits))
-
-
-def sum_and_count(values: np.ndarray, axis: int) -> np.ndarray:
-    """The sum and the number of the finite values along an axis, side by side on a last axis."""
-    finite = np.isfinite(values)
-    return np.stack([np.where(finite, values, 0).sum(axis), finite.sum(axis)], axis=-1)
+    return ratio(*np.moveaxis(pool(variables, sum_and_count, np.add, limits), -1, 0))
 
 
-def ratio(totals: np.ndarray) -> np.ndarray:
-    """The means that ``sum_and_count`` describes: NaN where there was no value."""
-    with np.errstate(invalid="ignore"):
-        return totals[..., 0] / totals[..., 1]
+def ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """A mean, which is NaN where the count is 0."""
+    return total / np.where(count, count, np.nan)
 
 
 def lattice(variables: Variables, points: int, most_cells: int) -> list[np.ndarray]:

@@ -7,20 +7,16 @@ import numpy as np
 import xarray as xr
 
 from mciwm.quality import Quality
-from pipeline.plot.pooling import BINS, average, lattice, pool, ratio, sum_and_count, take
+from pipeline.plot.pooling import BINS, average, lattice, pool, ratio, take
 
 WHOLE = (1, 1)
+DB_PER_NAT = 10 / math.log(10)
 SAMPLED_BYTES = 32 * 2**20
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
     """Power in dB; NaN where it is not positive and finite."""
-    return 10 * np.log10(np.where((power > 0) & np.isfinite(power), power, np.nan))
-
-
-def squared(values: np.ndarray) -> np.ndarray:
-    """|x|², in double precision: stored singles may overflow when squared."""
-    return np.square(values.real, dtype=float) + np.square(values.imag, dtype=float)
+    return DB_PER_NAT * np.log(np.where((power > 0) & np.isfinite(power), power, np.nan))
 
 
 def by_cell(values: np.ndarray) -> np.ndarray:
@@ -35,19 +31,23 @@ def by_snapshot(values: np.ndarray) -> np.ndarray:
 
 def peak_power(result: xr.Dataset) -> np.ndarray:
     """The power of each bin's strongest snapshot, per channel, in dB."""
-    return pool(
-        take(result, "samples"), lambda z: np.fmax.reduce(by_cell(decibels(squared(z).mean(-1))), axis=-1)
-    )
+
+    def strongest(z: np.ndarray) -> np.ndarray:
+        size = np.abs(by_snapshot(z)).astype(float, copy=False)  # a single may overflow when squared
+        return np.fmax.reduce(np.einsum("...i,...i", size, size), axis=-1) / z.shape[-1]
+
+    return decibels(pool(take(result, "samples"), strongest))
 
 
 def class_shares(result: xr.Dataset, limits: tuple[int, int] = BINS) -> np.ndarray:
     """The share of the estimates in which each class is the most probable."""
 
-    def winners(posterior: np.ndarray) -> np.ndarray:
-        won = posterior.argmax(-1, keepdims=True) == np.arange(posterior.shape[-1])
-        return np.where(np.isnan(posterior), np.nan, won)
+    def wins(posterior: np.ndarray) -> list[np.ndarray]:
+        winner = np.where(np.isnan(posterior[..., 0]), -1, posterior.argmax(-1))
+        return [winner == index for index in range(posterior.shape[-1])]
 
-    return average(take(result, "class_posterior"), winners, limits)
+    counts = pool(take(result, "class_posterior"), wins, np.add, limits)
+    return ratio(counts, counts.sum(-1, keepdims=True))
 
 
 def restarts(result: xr.Dataset) -> bool:
@@ -65,32 +65,33 @@ def peak_change(result: xr.Dataset) -> np.ndarray:
     return pool([gain, before], lambda now, then: np.fmax.reduce(np.abs(decibels(now / then)), axis=-1))
 
 
-def _along(dim: str | None) -> tuple[int, int]:
+def _along(dim: str) -> tuple[int, int]:
     return (BINS[0] if dim == "scan" else 1, BINS[0] if dim == "range" else 1)
 
 
 def capon_spectrum(result: xr.Dataset, dim: str) -> np.ndarray:
     """The mean of 1 / vᴴM⁻¹v in dB, with the dims (``dim``, steering)."""
-    spectrum = average(take(result, "steering_gain"), lambda gain: -decibels(gain), _along(dim))
+    spectrum = -DB_PER_NAT * average(take(result, "steering_gain"), np.log, _along(dim))
     return spectrum.reshape(-1, result.sizes["steering"])
 
 
-def adaptive_gain(result: xr.Dataset, dim: str | None = "scan") -> np.ndarray:
-    """How much less power the MVDR weights pass than the plain ones: a mean in dB, (``dim``, steering).
+def adaptive_gain(result: xr.Dataset) -> np.ndarray:
+    """How much less power the MVDR weights pass than the plain ones: a mean in dB, (scan, steering).
 
     It is measured on the cell under test, which the weights have not seen.
     """
     variables = take(result, "samples", "matched_output", "steering_gain")
     stored = result["steering_vector"].transpose("channel", "steering", ...).values
     vectors = stored.reshape(stored.shape[:2])
-    plain = vectors.conj() / squared(vectors).sum(0)
+    plain = vectors.conj() / np.linalg.norm(vectors, axis=0) ** 2
 
-    def measure(z: np.ndarray, matched: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        unadapted = (z.reshape(-1, len(plain)) @ plain).reshape(by_snapshot(matched).shape)
-        adapted = by_snapshot(matched) / gain[:, :, None]
-        return sum_and_count(decibels(squared(unadapted) / squared(adapted)), axis=2)
+    def log_ratio(z: np.ndarray, matched: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        adapted = np.abs(by_snapshot(matched)) / gain[:, :, None]
+        unadapted = np.abs(z.reshape(-1, len(plain)) @ plain).reshape(adapted.shape)
+        return np.log(unadapted / adapted)
 
-    return ratio(pool(variables, measure, np.add, _along(dim))).reshape(-1, plain.shape[1])
+    by_scan = average(variables, log_ratio, _along("scan"))[:, 0]
+    return 2 * DB_PER_NAT * ratio(np.nansum(by_scan, axis=1), np.isfinite(by_scan).sum(1))
 
 
 def eigenvalues(result: xr.Dataset) -> np.ndarray:
@@ -107,34 +108,39 @@ def eigenvalues(result: xr.Dataset) -> np.ndarray:
 
 def peak_margin(hits: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """Each bin's largest statistic over its threshold, in dB, and whether the bin holds an alarm."""
-    alarms = pool(take(hits, "detection"), lambda detection: by_cell(detection).any(-1))
-    margin = _pool_margins(hits, lambda margins: decibels(np.fmax.reduce(margins, axis=-1)), np.fmax, BINS)
-    return margin, alarms > 0
+    peaks = _pool_tests(
+        hits, lambda margin, alarm: [np.fmax.reduce(margin, -1), alarm.any(-1)], np.fmax, BINS
+    )
+    return decibels(peaks[..., 0]), peaks[..., 1] > 0
 
 
 def alarm_counts(hits: xr.Dataset) -> tuple[int, int]:
     """The number of alarms, and of tests."""
-    alarms = pool(take(hits, "detection"), lambda detection: by_cell(detection).sum(-1), np.add, WHOLE)
-    tests = _pool_margins(hits, lambda margins: np.isfinite(margins).sum(-1), np.add, WHOLE)
-    return int(alarms.item()), int(tests.item())
+    counts = _pool_tests(hits, lambda margin, alarm: [alarm, np.isfinite(margin)], np.add, WHOLE)
+    alarms, tests = counts.reshape(-1, 2).sum(0)
+    return int(alarms), int(tests)
 
 
-def _pool_margins(
-    hits: xr.Dataset, measure: Callable[[np.ndarray], np.ndarray], combine: np.ufunc, limits: tuple[int, int]
+def _pool_tests(
+    hits: xr.Dataset, measure: Callable[..., list[np.ndarray]], combine: np.ufunc, limits: tuple[int, int]
 ) -> np.ndarray:
-    statistic, threshold = take(hits, "statistic", "threshold")
+    """Pool a measure of statistic ÷ threshold and of the alarms, each (scan, range, test)."""
+    statistic, threshold, _ = variables = take(hits, "statistic", "threshold", "detection")
     spread = tuple(slice(None) if dim in threshold.dims else None for dim in statistic.dims)
-    return pool([statistic, threshold], lambda a, b: measure(by_cell(a / b[spread])), combine, limits)
+    return pool(variables, lambda a, b, c: measure(by_cell(a / b[spread]), by_cell(c)), combine, limits)
 
 
 def flag_counts(result: xr.Dataset, limits: tuple[int, int] = BINS) -> np.ndarray:
     """How many cells and scans bear each flag of ``Quality``."""
-    masks = np.array(list(Quality), "uint8")
-    return pool(take(result, "quality"), lambda quality: (quality[..., None] & masks) > 0, np.add, limits)
+    return pool(
+        take(result, "quality"), lambda bits: [bits & flag.value > 0 for flag in Quality], np.add, limits
+    )
 
 
 def cells_in_use(result: xr.Dataset) -> int:
     """How many cells there are, to a thousandth, before those that never hold a sample or an estimate."""
     empty = Quality.MISSING_SAMPLE | Quality.NO_ESTIMATE
-    used = pool(take(result, "quality"), lambda quality: quality & empty != empty, limits=(1, 2000)).ravel()
+    used = pool(
+        take(result, "quality"), lambda quality: quality & empty.value != empty.value, limits=(1, 2000)
+    ).ravel()
     return math.ceil(len(np.trim_zeros(used, "b")) * result.sizes["range"] / len(used))
