@@ -90,7 +90,7 @@ class Place:
         if self.fs.protocol == other.fs.protocol and f"{other.path}/".startswith(f"{self.path}/"):
             return True
         # Inodes see through bind mounts, and file systems that ignore letter case.
-        return self.local and other.local and self._inodes[0] in filter(None, other._inodes)
+        return self.local and other.local and self._inodes[0] in set(other._inodes) - {None}
 
     @cached_property
     def _inodes(self) -> list[tuple[int, int] | None]:

@@ -93,7 +93,8 @@ def _next_wave(works: Sequence[Work], slabs: Iterator[tuple[int, list[Block]]], 
         in_memory.append([])
         for block in blocks:
             tile: tuple = (f"block-{token}", owner, *block[:-1])
-            key, before = (*tile, block[-1]), (*tile, block[-1] - 1)
+            key: tuple = (*tile, block[-1])
+            before: tuple = (*tile, block[-1] - 1)
             after = [TaskRef(before)] if work.job.stateful and before in wave.graph else []
             wave.graph[key] = Task(key, _advance, TaskRef(work_key), block, TaskRef(slab_key), *after)
             wave.owners[key] = owner

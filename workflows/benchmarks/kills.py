@@ -73,7 +73,7 @@ def trials(folder: Path, runs: int, flags: Sequence[str] = ()) -> Iterator[Trial
         with subprocess.Popen(
             [*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         ) as victim:
-            while victim.poll() is None and not _has(staged, files):
+            while victim.poll() is None and not _has(staged, int(files)):
                 time.sleep(0.005)
             time.sleep(delay)
             victim.kill()
