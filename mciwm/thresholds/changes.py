@@ -19,7 +19,8 @@ def suspected(snapshots: np.ndarray, change_probability: np.ndarray) -> np.ndarr
 
     With few snapshots that is the only trace of a fall in power, which the filter follows slowly.
     """
-    against = -np.log(np.maximum(change_probability, 1e-36))  # single precision holds no less
+    least = max(1e-120, float(np.finfo(change_probability.dtype).tiny))  # a smaller one may be stored as 0
+    against = -np.log(np.maximum(change_probability, least))
     return evident(snapshots, change_probability) | (previous(against) > against + np.maximum(against, 8))
 
 

@@ -15,8 +15,6 @@ from mciwm.detectors import Detector
 from mciwm.thresholds import changes, laws
 
 NODES = 48
-# Until it has seen this many snapshots, the filter takes clutter as strong as the noise for white.
-SURE_OF_WHITE = 40
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ def tabulate(
         [_curve(detector, pfa, channels, snapshots, kind, real) for kind in kinds], axis=1
     )
     wait = settling_scans(detector, channels, snapshots, real)
-    return Table(detector, nodes, levels, wait, (SURE_OF_WHITE - 1) // snapshots, fallback)
+    return Table(detector, nodes, levels, wait, (_sure_of_white(channels, real) - 1) // snapshots, fallback)
 
 
 def settling_scans(detector: Detector, channels: int, snapshots: int, real: bool) -> int:
@@ -96,6 +94,11 @@ def _kind(name: str, real: bool) -> str:
     if name == "white" or name.startswith("shape:"):  # known but for its scale, so white in some basis
         return "white"
     return "persymmetric" if name in ("persymmetric", "real") and not real else "general"
+
+
+def _sure_of_white(channels: int, real: bool) -> int:
+    """The snapshots that the filter needs before it tells weakly coloured clutter from white."""
+    return 6 * channels + 48 if real else 40
 
 
 def _decisive(channels: int, real: bool) -> int:

@@ -108,7 +108,8 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
 
     m = result.sizes["channel"]
     values = sizes.get("snapshot", 1) * max(len(step.vectors), len(step.stored_vectors), m * step.guarded)
-    values += m * (m + len(step.vectors)) * ("icm" in inputs) + m * m * step.guarded // 4
+    if "icm" in inputs or step.guarded:  # a matrix's entry takes about half the scratch of a test
+        values += m * (m + len(step.vectors)) // 2
     chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
     scratch = SCRATCH_PER_VALUE * values * math.prod(chunks.values())
     return Job(
@@ -127,9 +128,7 @@ def _input(result: xr.Dataset, name: str, kept: tuple[str, ...], scan_dim: str) 
 
 def _chunks(model: xr.Variable, dims: tuple[str, ...], most: int) -> dict[str, int]:
     """Blocks of at most ``most`` cell-scans, made of the result's own chunks where those are small enough."""
-    stored = {dim: max(sizes) for dim, sizes in model.chunksizes.items()} or model.encoding.get(
-        "preferred_chunks", {}
-    )
+    stored = model.encoding.get("preferred_chunks", {}) | {dim: max(n) for dim, n in model.chunksizes.items()}
     chunks, room = {}, max(most, 1)
     for dim in ("range", "scan", *reversed(dims[:-2])):
         size = model.sizes[dim]

@@ -50,7 +50,7 @@ def test_a_moving_target_is_in_the_table_in_its_cells_and_its_doppler_bin(cli, t
 def test_the_store_and_the_table_hold_what_python_computes(
     cli, process, cube, tmp_path, monkeypatch, snapshots, suffix, flags
 ):
-    monkeypatch.setattr(job, "BLOCK_VALUES", 2000 if snapshots else 300)
+    monkeypatch.setattr(job, "BLOCK_VALUES", 3000 if snapshots else 300)
     path = process(cube("sea", scans=6, cells=100, snapshots=snapshots), name=f"trial.icm.{suffix}")
     output, table = tmp_path / f"hits.{suffix}", tmp_path / "hits.csv"
     assert cli("detect", path, "-o", output, "--pfa", 0.1, "--csv", table, *flags).status == 0
