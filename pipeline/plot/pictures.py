@@ -85,9 +85,8 @@ def eigenvalues(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = prepare(ax, "Eigenvalues", scans)
     shades = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, count)))
     colours = ScalarMappable(Normalize(0.5, count + 0.5), shades)
-    for rank, level in enumerate(levels.T, 1):
-        colour = colours.cmap(colours.norm(rank))
-        ax.plot(scans.centres(len(level)), level, ".-", color=colour, linewidth=1.2, markersize=2.5)
+    for rank, level in enumerate(levels.T):
+        ax.plot(scans.centres(len(level)), level, ".-", color=shades(rank), linewidth=1.2, markersize=2.5)
     ax.set_ylabel(_level(result))
     key = colour_bar(ax, colours, "1 is the largest")
     key.locator = MaxNLocator(integer=True, min_n_ticks=1)

@@ -92,7 +92,7 @@ def _settings(dataset: xr.Dataset, known: Mapping[str, Any] = {}) -> dict[str, A
         for name, value in dataset.attrs.items()
         if name.startswith(PREFIX)
         and name.removeprefix(PREFIX) not in _BOOKKEEPING
-        and not np.array_equal(known.get(name), value)
+        and not (name in known and np.array_equal(known[name], value))
     }
 
 

@@ -58,7 +58,7 @@ def section(heading: str, result: xr.Dataset, hits: xr.Dataset | None) -> Sectio
     fit = check_fit(result)
     shown = [
         Picture(name, base64.b64encode(png(draw)).decode(), caption)
-        for name, draw, caption in _choose(result, hits, fit, flagged.any())
+        for name, draw, caption in _choose(result, hits, fit, bool(flagged.any()))
     ]
     return Section(heading, facts, advise(fit, result.attrs), shown)
 
