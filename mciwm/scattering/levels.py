@@ -22,7 +22,7 @@ class History(NamedTuple):
     """Fading sums of the matched filter's output power."""
 
     power: np.ndarray  # (memory, Doppler bin, scatterer)
-    count: np.ndarray  # (memory, 1, scatterer)
+    counts: np.ndarray  # (memory, 1, scatterer): the sum of the weights
     score: np.ndarray  # (memory, Doppler bin): how well each memory predicted the latest dwells
 
 
@@ -45,13 +45,13 @@ def remember(history: History, dwell: Dwell) -> History:
     seen = energy > 0
     power = np.abs(dwell.z @ dwell.signal.conj()) ** 2 / np.where(seen, energy, 1)
     score = history.score
-    if history.count.any():
+    if history.counts.any():
         expected = _smooth(history)[..., seen]
         # Capped, so that one spike does not decide among the memories.
         fit = -np.log(expected) - np.minimum(power[:, seen] / expected, 30)
         score = score * (1 - 1 / SCORE_MEMORY) + (fit - fit[-1]).sum(-1)
     fade = np.where(seen, 1 - 1 / MEMORIES[:, None, None], 1)
-    return History(history.power * fade + power, history.count * fade + seen, score)
+    return History(history.power * fade + power, history.counts * fade + seen, score)
 
 
 def estimate_levels(model: Model, history: History) -> Levels | None:
@@ -59,12 +59,12 @@ def estimate_levels(model: Model, history: History) -> Levels | None:
     shape = (model.pulses, model.scatterers)
     receiver = model.receiver_noise
     if model.process_noise is None or receiver is None:
-        if not history.count.any():
+        if not history.counts.any():
             return None
         best = (history.score - HANDICAPS[:, None]).argmax(0)
         total = _smooth(history)[best, np.arange(model.pulses)]
         if receiver is None:
-            looks = history.count[best, 0].mean(-1) * model.gate
+            looks = history.counts[best, 0].mean(-1) * model.gate
             receiver = max(_noise_floor(np.median(total, -1), looks), DYNAMIC_RANGE * total.max())
     if model.process_noise is not None:
         return Levels(np.broadcast_to(np.reshape(model.process_noise, (-1, 1)), shape), receiver)
@@ -77,8 +77,8 @@ def _smooth(history: History) -> np.ndarray:
     It is the median of three neighbours, so that a point target does not raise its own level. The
     profile over range is then flattened by as much as chance would explain.
     """
-    known = np.flatnonzero(history.count[0, 0])
-    count = history.count[..., known]
+    known = np.flatnonzero(history.counts[0, 0])
+    count = history.counts[..., known]
     mean = history.power[..., known] / count
     logs = np.log(np.maximum(mean, DYNAMIC_RANGE * mean.max((1, 2), keepdims=True)))
     logs -= np.log1p(-1 / (3 * count))  # the median of an average of exponentials lies below their mean
@@ -87,7 +87,7 @@ def _smooth(history: History) -> np.ndarray:
     chance = (0.6 / count).mean(-1, keepdims=True)  # about the variance of ``local`` on even clutter
     spread = ((local - level) ** 2).mean(-1, keepdims=True)
     profile = level + (1 - chance / np.maximum(spread, chance)) * (local - level)
-    nearest = np.abs(np.arange(history.count.shape[-1])[:, None] - known).argmin(1)
+    nearest = np.abs(np.arange(history.counts.shape[-1])[:, None] - known).argmin(1)
     return np.exp(profile[..., nearest])
 
 

@@ -69,9 +69,9 @@ class Targets(NamedTuple):
 
 def fit_targets(dwell: Dwell, covariance: np.ndarray) -> Targets:
     """The ML amplitudes and the GLRT, where z has this ``covariance`` without a target."""
-    weights = np.linalg.solve(covariance, dwell.signal[None])
-    output = np.vecdot(weights, dwell.z[..., None], axis=-2)
-    gain = np.vecdot(dwell.signal, weights, axis=-2).real
+    weights = np.linalg.solve(covariance, dwell.signal[None]).mT
+    output = np.vecdot(weights, dwell.z[:, None])
+    gain = np.vecdot(dwell.signal.T, weights).real
     variance = 1 / np.where(gain > 0, gain, np.nan)
     return Targets(output * variance, np.abs(output) ** 2 * variance)
 

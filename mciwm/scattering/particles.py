@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mciwm.scattering.dynamics import Dynamics
+from mciwm.scattering.dynamics import Dynamics, diagonal, rescale
 from mciwm.structures import adjoint
 
 
@@ -30,6 +30,20 @@ def start(dynamics: Dynamics, count: int) -> Particles:
     covariance = dynamics.stationary()[law, np.arange(bins)[:, None]]
     return Particles(
         covariance, np.full(law.shape, 1 / count), law, np.zeros(law.shape), np.zeros((*law.shape, cells))
+    )
+
+
+def rebase(particles: Particles, growth: np.ndarray) -> Particles:
+    """Restate the particles after the levels, (Doppler bin, scatterer), are multiplied by ``growth``.
+
+    A change that both the particles and the levels have learnt must count once. So a cell's relative
+    power gives up as much of the growth as brings it nearer to 1.
+    """
+    power = diagonal(particles.covariance)
+    undone = power / growth[:, None]
+    factor = np.clip(1, np.minimum(power, undone), np.maximum(power, undone)) / power
+    return particles._replace(
+        covariance=rescale(particles.covariance, factor), cell_variance=particles.cell_variance * factor**2
     )
 
 

@@ -21,7 +21,7 @@ from mciwm.scattering.observation import (
     received,
     without_targets,
 )
-from mciwm.scattering.particles import Particles, resample, start
+from mciwm.scattering.particles import Particles, rebase, resample, start
 
 METHODS = ("rao-blackwell", "paper", "prediction")
 FEWEST_CENSORED = 4  # range samples; with fewer, a point target cannot be told from a change in the clutter
@@ -81,7 +81,7 @@ class Tracker:
         laws = candidate_laws(model) if method == "rao-blackwell" else [paper_law(model)]
         self._dynamics = tabulate(model, laws)
         self._particles = start(self._dynamics, 1 if method == "prediction" else particles)
-        self._history = blank_history(model)
+        self._adopt(blank_history(model))
         self._dwells = 0
 
     @property
@@ -93,16 +93,15 @@ class Tracker:
     def state(self, state: Mapping[str, np.ndarray]) -> None:
         self._dwells = int(state["dwells"])
         self._particles = Particles(*(state[name] for name in Particles._fields))
-        self._history = History(*(state[name] for name in History._fields))
+        self._adopt(History(*(state[name] for name in History._fields)))
 
     def step(self, y: ArrayLike) -> Estimate:
         """Take in one dwell, Y of shape (gate, pulses). Missing range samples are left out."""
-        model, dwell = self._model, observe(self._model, y)
+        dwell = observe(self._model, y)
         # A stream to a dwell, so that the state need not hold a generator.
         rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self._dwells,)))
         self._dwells += 1
-        levels = estimate_levels(model, self._history)
-        if levels is None:
+        if (levels := self._levels) is None:
             return self._begin(dwell)
 
         self._particles = self._predict(resample(self._particles, rng), self._dynamics, rng)
@@ -113,27 +112,34 @@ class Tracker:
             return Estimate(prediction, prediction, levels.receiver, targets.statistic.T, np.nan)
 
         self._learn(dwell, targets, levels, rng)
-        covariance = rescale(self._particles.mean(), levels.clutter)
         fit = float(log_density(dwell.z, expected).sum())
-        return Estimate(covariance, prediction, levels.receiver, targets.statistic.T, fit)
+        return Estimate(self._covariance(), prediction, levels.receiver, targets.statistic.T, fit)
 
     def _learn(self, dwell: Dwell, targets: Targets, levels: Levels, rng: np.random.Generator) -> None:
         censor = self._censor and dwell.z.shape[-1] >= FEWEST_CENSORED
         if censor:
             dwell = without_targets(dwell, targets)
-        self._history = remember(self._history, dwell)
         unit = np.sqrt(levels.receiver)
         relative = Dwell(dwell.z / unit, dwell.signal * np.sqrt(levels.clutter)[:, None] / unit)
         if self._method == "rao-blackwell":
             self._particles = marginal.update(self._particles, relative, rng, censor)
         elif self._method == "paper":
             self._particles = bootstrap.update(self._particles, relative, rng, self._model)
+        self._adopt(remember(self._history, dwell))
+        if self._levels and self._model.process_noise is None:
+            self._particles = rebase(self._particles, self._levels.clutter / levels.clutter)
 
     def _begin(self, dwell: Dwell) -> Estimate:
         """The first dwell with data only sets the levels."""
         if dwell.z.size:
-            self._history = remember(self._history, dwell)
-        mean, levels = self._particles.mean(), estimate_levels(self._model, self._history)
-        unknown = np.full_like(mean, np.nan)
-        covariance = unknown if levels is None else rescale(mean, levels.clutter)
-        return Estimate(covariance, unknown, np.nan, np.full(mean.shape[1::-1], np.nan), np.nan)
+            self._adopt(remember(self._history, dwell))
+        covariance = self._covariance()
+        untested = np.full(covariance.shape[1::-1], np.nan)
+        return Estimate(covariance, np.full_like(covariance, np.nan), np.nan, untested, np.nan)
+
+    def _adopt(self, history: History) -> None:
+        self._history, self._levels = history, estimate_levels(self._model, history)
+
+    def _covariance(self) -> np.ndarray:
+        mean = self._particles.mean()
+        return rescale(mean, self._levels.clutter) if self._levels else np.full_like(mean, np.nan)

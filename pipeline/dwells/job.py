@@ -20,7 +20,7 @@ from pipeline.schema import PREFIX, stamp
 
 BLOCK_BYTES = 8_000_000
 BLOCK_DWELLS = 64  # a second or two of work, so that progress shows and an interruption loses little
-COPIES = 16  # of the particles' covariances, alive at the peak of a step
+COPIES = 12  # of the particles' covariances, alive at the peak of a step
 ALARM_RATE = 1e-3  # the summary counts the tests that Gaussian clutter would pass this often
 
 

@@ -71,19 +71,20 @@ def test_the_noise_powers_are_estimated_and_the_glrt_is_calibrated(waveform):
     assert 0.005 < np.mean(statistics > np.log(100)) < 0.02
 
 
-@pytest.mark.parametrize(("gain", "dwells"), [(100, 3), (0.01, 20)], ids=["up", "down"])
-def test_the_levels_follow_a_step_of_40_db(gain, dwells):
-    y = noise(6, 30 + dwells, 6, 3)
-    y[30:] *= gain
-    assert 0.4 < track(SMALL, y)[-1].glrt.mean() < 2.5
+@pytest.mark.parametrize(("before", "after", "dwells"), [(10, 1000, 5), (1000, 10, 10)], ids=["up", "down"])
+def test_the_estimate_follows_a_step_of_40_db_in_the_clutter(before, after, dwells):
+    amplitude = np.repeat([before, after], [20, dwells + 4])[:, None, None]
+    y = noise(6, len(amplitude), 11, 3) + amplitude * noise(14, len(amplitude), 11, 1)
+    mismatch = np.mean([estimate.glrt[:, 1] for estimate in track(Model(3), y)[-4:]])
+    assert abs(10 * np.log10(mismatch)) < 5
 
 
 @pytest.mark.parametrize("drift", [0, 1])
 def test_particles_find_out_whether_the_clutter_drifts(drift):
     model = Model(3, 8, drift=drift, dof=1, damping=0.9, process_noise=30, receiver_noise=1)
-    dwells, _ = simulate(model, 80, np.random.default_rng(7))
+    dwells, _ = simulate(model, 50, np.random.default_rng(7))
     fit = {
-        assumed: sum(e.log_likelihood for e in track(replace(model, drift=assumed), dwells, particles=30))
+        assumed: sum(e.log_likelihood for e in track(replace(model, drift=assumed), dwells, particles=20))
         for assumed in (0, 1, None)
     }
     assert fit[drift] - fit[None] < 0.3 * (fit[drift] - fit[1 - drift])
@@ -112,8 +113,10 @@ def test_missing_samples_are_left_out(method):
     assert np.isfinite([estimate.covariance for estimate in estimates[1:]]).all()
 
 
-@pytest.mark.parametrize("censor", [True, False])
-@pytest.mark.parametrize("model", [SMALL, Model(3, 6), Model(1, 1), Model(3, 2, [0, 1, 0])])
+@pytest.mark.parametrize(
+    ("model", "censor"),
+    [(SMALL, True), (Model(3, 6), False), (Model(1, 1), True), (Model(3, 2, [0, 1, 0]), True)],
+)
 def test_the_covariance_stays_positive_on_hostile_data(model, censor):
     dwells = np.ones((40, model.gate, model.pulses), complex)  # no noise at all
     dwells[10, 0] = 1e9

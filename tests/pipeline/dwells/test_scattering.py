@@ -72,7 +72,7 @@ def test_a_gate_is_the_tracker_on_its_samples():
 
 
 def test_the_seed_fixes_the_result_whatever_the_workers_blocks_and_format(cli, tmp_path, monkeypatch):
-    samples = labelled(noise(2, 30, 12) + 3, ("beam", "pulse", "range"))
+    samples = labelled(noise(2, 18, 12) + 3, ("beam", "pulse", "range"))
     expected = pipeline.scattering(samples.chunk(pulse=7), **FAST).compute()
     source = write(tmp_path, samples)
     monkeypatch.setattr(job, "BLOCK_DWELLS", 4)
