@@ -7,6 +7,7 @@ from workflows.papers.scattering import run, scenes, scores
 
 def test_the_quick_experiment_draws_its_figure_and_says_what_it_skipped(tmp_path, monkeypatch):
     monkeypatch.delenv("MCIWM_RECORDINGS", raising=False)
+    monkeypatch.setattr(scenes, "PAPER", Model(3, 11, lfm(3)))
     text = run(tmp_path, quick=True)
     assert (tmp_path / "scattering-roc.png").read_bytes().startswith(b"\x89PNG")
     assert "real scene is skipped" in text
@@ -15,11 +16,12 @@ def test_the_quick_experiment_draws_its_figure_and_says_what_it_skipped(tmp_path
 
 def test_the_default_detects_as_well_as_prediction_alone_and_better_than_no_adaptation(monkeypatch):
     monkeypatch.setattr(scenes, "PAPER", Model(3, 6, lfm(3)))
+    monkeypatch.setattr(scores, "AMPLITUDES", 3)
     methods = ("default", "prediction alone", "no adaptation")
     monkeypatch.setattr(scores, "METHODS", {name: scores.METHODS[name] for name in methods})
     gaps = []
     for seed in range(9):
-        result = scores.detect(scenes.from_model(15, 1, np.random.default_rng(seed), 25), seed, 5, scr_db=0)
+        result = scores.detect(scenes.from_model(15, 1, np.random.default_rng(seed), 20), seed, 5, scr_db=0)
         gaps.append([result["default"].auc() - result[other].auc() for other in methods[1:]])
     mean, error = np.mean(gaps, 0), np.std(gaps, 0, ddof=1) / 3
     assert mean[0] > -2 * error[0]

@@ -1,6 +1,6 @@
 """The experiment's tables, and its claims. Differences are paired by run, ± one standard error."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +31,16 @@ def _divergence_gap(runs: list[Trial], when: int) -> Difference:
     return _difference([run.divergence["default"][when] - run.divergence[REFERENCE][when] for run in runs])
 
 
-def _auc_gap(runs: list[Trial], other: str) -> Difference:
-    """The default's AUC less the other's, averaged over the SCRs."""
-    return _difference(
-        [
-            np.mean([each["default"].auc() - each[other].auc() for each in run.detection.values()])
-            for run in runs
-        ]
-    )
+def _detection_gap(runs: list[Trial], other: str, measure: Callable[[Statistics], float]) -> Difference:
+    """The default's score less the other's, averaged over the SCRs."""
+    gaps = [
+        [measure(each["default"]) - measure(each[other]) for each in run.detection.values()] for run in runs
+    ]
+    return _difference(np.mean(gaps, 1).tolist())
+
+
+def _detected(statistics: Statistics) -> float:
+    return float(statistics.detection_probability(np.array([PFA]))[0])
 
 
 def divergence_table(trials: Trials) -> str:
@@ -70,7 +72,7 @@ def roc_table(trials: Trials) -> str:
 
 
 def _summary(statistics: Statistics) -> str:
-    return f"{statistics.auc():.3f} / {statistics.detection_probability(np.array([PFA]))[0]:.2f}"
+    return f"{statistics.auc():.3f} / {_detected(statistics):.2f}"
 
 
 def claims(trials: Trials) -> Iterator[Claim]:
@@ -79,7 +81,10 @@ def claims(trials: Trials) -> Iterator[Claim]:
         if runs[0].divergence:
             gap = _divergence_gap(runs, 1)
             yield Claim(f"{scene}: KL below prediction alone", gap.mean < -2 * gap.error, str(gap))
-        gap = _auc_gap(runs, REFERENCE)
-        yield Claim(f"{scene}: AUC no worse than prediction alone", gap.mean > -2 * gap.error, str(gap))
-        gap = _auc_gap(runs, "no adaptation")
-        yield Claim(f"{scene}: AUC above no adaptation", gap.mean > 2 * gap.error, str(gap))
+        for name, measure in {"AUC": Statistics.auc, f"Pd at Pfa = {PFA}": _detected}.items():
+            gap = _detection_gap(runs, REFERENCE, measure)
+            yield Claim(
+                f"{scene}: {name} no worse than prediction alone", gap.mean > -2 * gap.error, str(gap)
+            )
+            gap = _detection_gap(runs, "no adaptation", measure)
+            yield Claim(f"{scene}: {name} above no adaptation", gap.mean > 2 * gap.error, str(gap))
