@@ -22,6 +22,9 @@ from pipeline.engine.labels import frame_of, storable, with_free_text
 
 _SMALL_INPUT = 256_000_000  # readers may run ahead through this many bytes
 _SMALL_GRAPH = 16  # tasks behind one chunk
+_STEP, _CARRY, _PICK = range(3)  # the tasks of a block; each field has a pick
+
+Sources = Mapping[str, tuple[str, list[np.ndarray]]]  # each linked input's Dask name, and its chunks' edges
 
 
 def lazy(job: Job) -> xr.Dataset:
@@ -44,7 +47,9 @@ def lazy(job: Job) -> xr.Dataset:
     layers = {
         **base.layers,
         job_key: MaterializedLayer({job_key: DataNode(job_key, light)}),
-        steps: TasksOnDemand(steps, grid.shape, partial(_step_task, light, job_key, sources)),
+        steps: TasksOnDemand(
+            steps, (*grid.shape, _PICK + len(job.fields)), partial(_block_task, light, job_key, sources)
+        ),
     }
     dependencies = {
         **base.dependencies,
@@ -54,7 +59,7 @@ def lazy(job: Job) -> xr.Dataset:
     variables = {}
     for name, field in job.fields.items():
         key = f"{name}-{token}"
-        layer = TasksOnDemand(key, grid.chunk_counts(name), partial(_pick_task, grid, steps, name))
+        layer = TasksOnDemand(key, grid.chunk_counts(name), partial(_chunk_task, grid, steps, name))
         graph = HighLevelGraph({**layers, key: layer}, {**dependencies, key: {steps}})
         chunks = da.core.normalize_chunks(grid.chunk_shape(name), grid.field_shape(name))
         array = da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), field.dtype))
@@ -122,9 +127,26 @@ class TasksOnDemand(Layer):
         return MaterializedLayer(tasks, annotations=self.annotations), dependencies
 
 
-def _step_task(job: Job, job_key: str, sources: Mapping[str, tuple[str, list[np.ndarray]]], key: Any) -> Task:
-    name, block = key[0], key[1:]
-    before = TaskRef((name, *block[:-1], block[-1] - 1)) if job.stateful and block[-1] else None
+def _block_task(job: Job, job_key: str, sources: Sources, key: Any) -> Task:
+    """A block's step, or a task that takes one part out of its piece.
+
+    Dask runs a chain to its end before anything that hangs on it, and would hold every piece meanwhile.
+    So a step waits until the piece before has been taken apart, and the parts that nobody wants are
+    freed. The picks also name the job, which puts them ahead of the carry in Dask's order: their
+    consumers then start before the next step does.
+    """
+    name, block, role = key[0], key[1:-1], key[-1]
+    piece = TaskRef((name, *block, _STEP))
+    if role == _CARRY:
+        return Task(key, _carry, piece)
+    if role >= _PICK:
+        return Task(key, _pick, piece, role - _PICK, TaskRef(job_key))
+    before = None
+    if job.stateful and block[-1]:
+        parts_before = [
+            (name, *block[:-1], block[-1] - 1, part) for part in range(_CARRY, _PICK + len(job.fields))
+        ]
+        before = Task(None, _first, *map(TaskRef, parts_before))
     parts = {}
     for label, (source, edges) in sources.items():
         box = within(job.inputs[label], needed(job, [Grid.of(job).region(block)]))
@@ -150,7 +172,7 @@ def _gather(source: str, axes: list[list[tuple[int, slice]]], chosen: tuple = ()
 
 
 def _step(
-    job: Job, block: Block, before: tuple[Arrays, Arrays] | None, linked: tuple[str, ...], *parts: Any
+    job: Job, block: Block, before: Arrays | None, linked: tuple[str, ...], *parts: Any
 ) -> tuple[Arrays, Arrays]:
     region = needed(job, [Grid.of(job).region(block)])
     own = replace(job, inputs={name: v for name, v in job.inputs.items() if name not in linked})
@@ -158,14 +180,23 @@ def _step(
         name: np.block(part) for name, part in zip(linked, parts, strict=True)
     }
     # A copy, since a step may work in place, and Dask may run it again or hand its state to others.
-    state = {name: array.copy() for name, array in before[1].items()} if before else {}
+    state = {name: array.copy() for name, array in before.items()} if before else {}
     piece = compute(job, block, inputs, state)
     return piece.arrays, piece.state
 
 
-def _pick_task(grid: Grid, steps: str, name: str, key: Any) -> Task:
-    return Task(key, _pick, TaskRef((steps, *grid.block_of(name, key[1:]))), name)
+def _carry(piece: tuple[Arrays, Arrays]) -> Arrays:
+    return piece[1]
 
 
-def _pick(piece: tuple[Arrays, Arrays], name: str) -> np.ndarray:
-    return piece[0][name]
+def _pick(piece: tuple[Arrays, Arrays], field: int, job: Job) -> np.ndarray | None:
+    return piece[0].get(list(job.fields)[field])
+
+
+def _first(value: Any, *_awaited: Any) -> Any:
+    return value
+
+
+def _chunk_task(grid: Grid, steps: str, name: str, key: Any) -> Task:
+    pick: tuple = (steps, *grid.block_of(name, key[1:]), _PICK + list(grid.fields).index(name))
+    return Task(key, _first, TaskRef(pick))

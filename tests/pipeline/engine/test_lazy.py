@@ -1,5 +1,7 @@
+import weakref
 from dataclasses import replace
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -47,6 +49,22 @@ def test_the_readers_of_a_large_dask_input_do_not_run_ahead(toy, monkeypatch):
     job = toy.job(variable=xr.Variable(DIMS, data), before=lambda _: events.append(-1))
     toy.check(lazy(replace(job, chunks={"beam": 2, "scan": 1, "range": 12})).compute(num_workers=4))
     assert np.cumsum(events).max() == 1
+
+
+@pytest.mark.parametrize("wanted", [["total", "parts", "last"], ["zero"]])
+def test_pieces_are_freed_as_the_chain_goes_on(toy, tmp_path, wanted):
+    job, changes = toy.job(), []
+
+    def step(*arguments):
+        piece = job.step(*arguments)
+        changes.append(1)
+        weakref.finalize(piece.arrays["parts"], changes.append, -1)
+        return piece
+
+    result = lazy(replace(job, step=step, chunks={"beam": 2, "scan": 1, "range": 6}))
+    with dask.config.set(scheduler="synchronous"):
+        result[wanted].to_zarr(tmp_path / "out.zarr", zarr_format=2)
+    assert np.cumsum(changes).max() <= 5  # a whole chain is 10
 
 
 def test_one_job_can_read_another(toy):
