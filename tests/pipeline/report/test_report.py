@@ -35,7 +35,7 @@ def run(tmp_path_factory, example):
     cube.coords["range"] = "range", 15.0 * np.arange(96), {"long_name": HOSTILE[::-1], "units": "$\\m{$"}
     cube.to_zarr(folder / "a.zarr", zarr_format=2)
     assert main(["process", f"{folder}/a.zarr"]) == 0
-    assert main(["detect", f"{folder}/a.icm.zarr", "-o", f"{folder}/hits.nc"]) == 0
+    assert main(["detect", f"{folder}/a.icm.zarr", "-o", f"{folder}/hits.zarr"]) == 0
     (folder / "notes.txt").write_text("Not a report.")
     return folder
 
@@ -50,7 +50,7 @@ def undrawn(monkeypatch):
 def test_a_browser_draws_every_picture_offline_and_shows_text_as_text(run, cli):
     from playwright.sync_api import sync_playwright
 
-    assert cli("report", run / "a.icm.zarr", "--detections", run / "hits.nc").status == 0
+    assert cli("report", run / "a.icm.zarr", "--detections", run / "hits.zarr").status == 0
     address, complaints, requests = (run / "a.report.html").as_uri(), [], []
     root = hasattr(os, "geteuid") and os.geteuid() == 0
     with sync_playwright() as playwright:
@@ -117,12 +117,12 @@ def test_kept_axes_get_a_section_each_and_padding_is_not_drawn(cli, simulate, tm
     [
         ("a.zarr", "run `process` on it first"),
         ("absent.zarr", "does not exist"),
-        ("hits.nc", "is a result of `detect`"),
+        ("hits.zarr", "is a result of `detect`"),
         ("a.icm.zarr --detections a.icm.zarr", "not a result of `detect`"),
         ("a.icm.zarr --select beam=0", "not a kept axis"),
         ("a.icm.zarr --select beam", "beam=3"),
         ("a.icm.zarr -o notes.txt", "is not a report"),
-        ("a.icm.zarr -o hits.nc --detections hits.nc --overwrite", "would replace the input"),
+        ("a.icm.zarr -o hits.zarr --detections hits.zarr --overwrite", "would replace the input"),
         ("a.icm.zarr -o a.icm.zarr/page.html", "inside the input"),
         ("a.icm.zarr -o a.zarr --overwrite", "is a folder"),
         ("a.icm.zarr -o notes.txt/page.html", "cannot write"),
@@ -139,7 +139,7 @@ def test_a_wrong_call_gets_one_message_and_changes_nothing(run, cli, monkeypatch
 
 def test_detections_from_another_run_are_refused(run, cli, tmp_path):
     assert cli("process", run / "a.zarr", "--tau", 20, "-o", tmp_path / "other.zarr").status == 0
-    outcome = cli("report", tmp_path / "other.zarr", "--detections", run / "hits.nc")
+    outcome = cli("report", tmp_path / "other.zarr", "--detections", run / "hits.zarr")
     assert outcome.status == 2
     assert "another run" in outcome.err
 
