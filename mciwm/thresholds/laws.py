@@ -127,7 +127,8 @@ def _beta_odds(a: float, b: np.ndarray, pfa: float) -> tuple[np.ndarray, np.ndar
     """
     if a == 0:
         return np.zeros_like(b), np.ones(1)
-    tails = special.expit(-np.arange(0.5, 10 - np.log(pfa)))
+    step = min(a, 1)  # x grows as the quantile to the power 1/a
+    tails = special.expit(-np.arange(step / 2, 10 - np.log(pfa), step))
     low, high = special.betaincinv(a, b, tails[::-1]), special.betaincinv(b, a, tails)
     weights = tails * (1 - tails)
     nodes = np.concatenate([low / (1 - low), (1 - high) / high], axis=1)

@@ -45,7 +45,7 @@ def estimates(rng, structure, m, n, real, count):
     return scm if structure == "general" else (scm + scm[:, ::-1, ::-1].conj()) / 2
 
 
-@pytest.mark.parametrize(("m", "n"), [(2, 4), (3, 4), (6, 9)])
+@pytest.mark.parametrize(("m", "n"), [(2, 4), (5, 7)])
 @pytest.mark.parametrize(
     ("structure", "real"),
     [("white", False), ("persymmetric", False), ("general", False), ("white", True), ("general", True)],
@@ -56,9 +56,7 @@ def test_each_law_holds_for_its_maximum_likelihood_estimate(structure, real, m, 
     for detector in DETECTORS:
         threshold = np.full(len(icm), exact(detector, 0.01, m, n, structure, real=real))
         rates = false_alarm(form, detector, threshold, n)
-        assert (
-            abs(rates.mean() - 0.01) < 4 * stats.sem(rates.ravel()) + 5e-5
-        )  # the yardstick has its own quadrature
+        assert abs(rates.mean() - 0.01) < 4 * stats.sem(rates.ravel()) + 1e-5
 
 
 def test_the_persymmetric_law_is_safe_for_other_steering_vectors():

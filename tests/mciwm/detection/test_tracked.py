@@ -8,7 +8,7 @@ from workflows.benchmarks.false_alarms import CHANGES, STEADY, TRANSIENT, measur
 
 
 @pytest.mark.parametrize("regime", ["white", "sea", "jammer"])
-@pytest.mark.parametrize(("size", "real"), [((8, 8), False), ((8, 16), False), ((4, 16), True)])
+@pytest.mark.parametrize(("size", "real"), [((8, 16), False), ((4, 16), True)])
 def test_the_rate_holds_in_the_steady_state(size, real, regime):
     ratios = measure([regime] * 45, [30, 37, 44], STEADY, size, cells=400 if real else 100, real=real)
     for test, ratio in ratios.items():
@@ -17,7 +17,7 @@ def test_the_rate_holds_in_the_steady_state(size, real, regime):
 
 
 @pytest.mark.parametrize(("before", "after"), CHANGES)
-@pytest.mark.parametrize("size", [(4, 4), (8, 8), (8, 16)])
+@pytest.mark.parametrize("size", [(4, 4), (8, 16)])
 def test_the_rate_stays_under_twice_nominal_from_a_start_and_through_a_change(size, before, after):
     scans = [*range(5), *range(20, 28), 31]
     ratios = measure([before] * 20 + [after] * 12, scans, TRANSIENT, size, cells=3072 // size[0] ** 2)

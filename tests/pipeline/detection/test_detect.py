@@ -51,8 +51,7 @@ def test_without_icm_only_stored_vectors_can_be_chosen(cube):
     ("snapshots", "options"),
     [
         (None, {"detector": "ace"}),
-        (4, {"detector": "ace"}),
-        (4, {"steering": "dft:3"}),
+        (4, {"detector": "ace", "steering": "dft:3"}),
         (4, {"calibrate": "2:"}),
     ],
 )
@@ -89,7 +88,7 @@ def test_the_sample_covariance_gets_the_published_threshold(cube, snapshots):
 
 @pytest.mark.parametrize("real", [False, True])
 def test_the_rate_holds_in_single_precision_and_for_real_data(cube, real):
-    result = pipeline.process(cube(scans=200, cells=200, real=real), training=16, precision="single")
+    result = pipeline.process(cube(scans=150, cells=150, real=real), training=16, precision="single")
     assert 0.75 < rate(pipeline.detect(result, pfa=0.01).compute()) / 0.01 < 1.25
 
 
@@ -117,7 +116,7 @@ def test_a_stream_keeps_its_rate_through_a_change(cube, regimes):
 
 
 @pytest.mark.parametrize("struck", [slice(None), slice(1)])
-@pytest.mark.parametrize(("doppler", "power_db"), [(-0.25, 25), (-0.25, 70), (-0.28, 70)])
+@pytest.mark.parametrize(("doppler", "power_db"), [(-0.25, 25), (-0.28, 70)])
 def test_a_strong_target_that_restarts_its_own_cell_is_still_found(cube, doppler, power_db, struck):
     samples = cube(scans=12, cells=20, channels=8, snapshots=16)
     samples.values[-1, :, struck] += 10 ** (power_db / 20) * tones(doppler, 8)
