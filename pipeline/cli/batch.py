@@ -136,7 +136,8 @@ def _run_many(
     def settle(source: str, end: End) -> None:
         ends[source] = end
         if isinstance(end, Exception):
-            say(redact(f"error: {source}: {_reason(end)}"))
+            name, reason = redact(source), redact(_reason(end))
+            say(f"error: {reason}" if name in reason else f"error: {name}: {reason}")
 
     def flush(client: Any) -> None:
         if group:

@@ -51,7 +51,7 @@ def _declare(file: netCDF4.Dataset, job: Job, name: str) -> None:
     for dim, size in sizes.items():
         if dim not in file.dimensions:
             file.createDimension(dim, size)
-    dtype = _as_stored(np.empty(1, field.dtype)).dtype
+    dtype = _as_stored(np.empty(1, field.dtype)).dtype.newbyteorder("=")  # netCDF4 warns of any other
     fill = np.nan if dtype.kind == "f" else False
     # Not chunked: with auto_complex=True, netCDF4 1.7 overruns a buffer on a chunked variable of pairs.
     variable = file.createVariable(name, dtype, tuple(sizes), contiguous=True, fill_value=fill)

@@ -125,6 +125,7 @@ def test_labels_from_any_reader_can_be_stored(toy, tmp_path, name):
     job = toy.job()
     frame = job.frame.assign_coords(labels).assign_attrs(table=np.eye(2), names=["a", "b"], empty=[], z=1j)
     frame.metres.encoding = {"dtype": "i1"}  # which would wrap around
-    run(replace(job, frame=frame), tmp_path / name, Running())
+    fields = {name: replace(field, dtype=field.dtype.newbyteorder("<")) for name, field in job.fields.items()}
+    run(replace(job, frame=frame, fields=fields), tmp_path / name, Running())
     with open_result(tmp_path / name) as result:
         xr.testing.assert_equal(result.coords.to_dataset(), frame.coords.to_dataset())
