@@ -86,7 +86,7 @@ def _next_wave(works: Sequence[Work], slabs: Iterator[tuple[int, list[Block]]], 
     for owner, blocks in slabs:
         work, work_key = works[owner], (f"job-{token}", owner)
         wave.graph[work_key] = DataNode(work_key, work)
-        slab_key = (f"read-{token}", owner, *blocks[0])
+        slab_key: tuple = (f"read-{token}", owner, *blocks[0])
         region = needed(work.job, map(work.chunks.grid.region, blocks))
         used_up = in_memory.popleft() if len(in_memory) == budget.slabs else []
         wave.graph[slab_key] = Task(slab_key, _read, TaskRef(work_key), region, *used_up)
