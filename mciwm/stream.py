@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mciwm.block import Block
+from mciwm.detectors import forms
 from mciwm.filter import blank_state, covariance, step
 from mciwm.model import Model
 from mciwm.quality import Quality
@@ -38,7 +39,8 @@ def filter_block(
             + Quality.NO_ESTIMATE * ~current.started
             + Quality.SINGULAR * estimate.singular
         )
-        inputs = detector_inputs(estimate.icm if block.training else before, samples[cells], block.vectors)
+        tested = np.where(present(samples[cells])[..., None], samples[cells], np.nan)
+        inputs = forms(estimate.icm if block.training else before, tested, block.vectors)._asdict()
         for name, value in {**vars(estimate), **inputs, "quality": quality}.items():
             if name != "singular" and (icm or name != "icm"):
                 rows[name].append(value)
@@ -48,19 +50,6 @@ def filter_block(
 def state_size(model: Model) -> int:
     """The numbers in one cell's state."""
     return _flatten(blank_state(model, (1,))).size
-
-
-def detector_inputs(icm: np.ndarray, samples: np.ndarray, steering: np.ndarray) -> dict[str, np.ndarray]:
-    """zᴴM⁻¹z, vᴴM⁻¹z and vᴴM⁻¹v, for M (cell, m, m), z (cell, snapshot, m) and v (steering, m)."""
-    known = np.isfinite(icm).all((1, 2), keepdims=True)
-    root = np.linalg.cholesky(np.where(known, icm, np.eye(icm.shape[-1])))
-    whiten = np.where(known, np.linalg.inv(root), np.nan).swapaxes(1, 2)
-    z, v = np.where(present(samples)[..., None], samples, np.nan) @ whiten, steering @ whiten
-    return {
-        "mahalanobis": (np.abs(z) ** 2).sum(-1),
-        "matched_output": z @ v.conj().swapaxes(1, 2),
-        "steering_gain": (np.abs(v) ** 2).sum(-1),
-    }
 
 
 def _leaves(nest: Any) -> Iterator[np.ndarray]:

@@ -26,7 +26,7 @@ def test_the_wheel_holds_the_two_packages_whole_and_nothing_else(wheel):
 
 def test_the_wheel_has_the_licence_and_the_console_script(wheel):
     assert wheel.read(f"{METADATA}/licenses/LICENSE").startswith(b"BSD 3-Clause")
-    assert b"mciwm = pipeline.cli:main" in wheel.read(f"{METADATA}/entry_points.txt")
+    assert b"mciwm = pipeline.__main__:program" in wheel.read(f"{METADATA}/entry_points.txt")
 
 
 def test_the_citation_names_this_version():

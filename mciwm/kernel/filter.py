@@ -14,6 +14,7 @@ from mciwm.kernel.layout import (
     WHITE,
     Constants,
     Work,
+    class_weight,
     component,
 )
 from mciwm.kernel.matrices import add_diagonal
@@ -54,17 +55,17 @@ def step(
                 model, work, model.forms[c], data.count, component(state, model.forms[c], slot)
             )
 
-    for c in range(model.classes):
-        for slot in range(slots):
-            work.candidates[c * slots + slot] = component(state, model.forms[c], slot)[LOG_WEIGHT]
-    log_evidence = log_sum_exp(work.candidates, model.classes * slots, 1)
+        form = model.forms[c]
+        classes[c] = log_sum_exp(component(state, form, 0), slots, form.stride)
+    log_evidence = log_sum_exp(classes, model.classes, 1)
 
     shape = state + model.shape
     for e in range(model.channels * (model.channels + 1)):
         shape[e] = lanes(0)
     noise = change = gain = lanes(0)
     for c in range(model.classes):
-        form, classes[c] = model.forms[c], lanes(0)
+        form = model.forms[c]
+        class_weight(state, form)[0], classes[c] = classes[c] - log_evidence, lanes(0)
         for slot in range(slots):
             part = component(state, form, slot)
             part[LOG_WEIGHT] -= log_evidence

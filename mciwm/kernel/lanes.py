@@ -72,13 +72,13 @@ class Memory:
 
     def __init__(self, array: np.ndarray, kind: PointerType = _floats) -> None:
         assert array.flags.c_contiguous
-        self.array, self.kind, self.address = array, kind, array.ctypes.data
+        self.array, self.kind, self.address = array, kind, array.__array_interface__["data"][0]
 
 
 def allocate(rows: int) -> Memory:
     """Zeroed ``Rows``, aligned for the vector instructions."""
     spare = np.zeros((rows + 1) * LANES)
-    start = -(spare.ctypes.data // 8) % LANES
+    start = -(Memory(spare).address // 8) % LANES
     return Memory(spare[start : start + rows * LANES].reshape(rows, LANES), _rows)
 
 
@@ -165,6 +165,14 @@ def _pick(builder: Any, rows: Any, row: Any) -> Any:
     return _gather(builder, builder.bitcast(rows, ir.DoubleType().as_pointer()), index)
 
 
+def _prefetch(builder: Any, floats: Any) -> Any:
+    address = builder.bitcast(floats, ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, into the second cache, data
+    return floats
+
+
 def _exponent(builder: Any, x: Any) -> Any:
     biased = builder.lshr(builder.bitcast(x, _BITS), _BITS([52] * LANES))
     return builder.fsub(builder.sitofp(builder.trunc(biased, _INTEGERS), _VECTOR), _VECTOR([1023] * LANES))
@@ -212,3 +220,5 @@ gather = _define("gather", (_floats, _lanes), _lanes, _gather)
 # load(floats): the next LANES floats. as_floats(rows)[i * LANES + lane] is one lane of rows[i].
 load = _define("load", (_floats,), _lanes, lambda b, x: b.load(b.bitcast(x, _VECTOR.as_pointer()), align=8))
 as_floats = _define("as_floats", (_rows,), _floats, lambda b, x: b.bitcast(x, ir.DoubleType().as_pointer()))
+# Start to fetch these floats from main memory.
+prefetch = _define("prefetch", (_floats,), _floats, _prefetch)

@@ -3,7 +3,7 @@
 A cell's state is stored in results, so its layout is part of the format:
 
     STARTED, POWER, LEVEL, VARIANCE                 as in ``mciwm.filter.State``
-    for each class, for each of its W + 1 components:
+    for each class: its log probability, and for each of its W + 1 components:
         LOG_WEIGHT, DOF, NOISE, LOG_DET, the mean   NOISE is u; the mean has 1, T or 2T entries
     the posterior mean                              2T entries, T = m(m + 1)/2
 """
@@ -70,7 +70,8 @@ class Work(NamedTuple):
     spare_matrix: Rows
     spare_factor: Rows
     root: Rows
-    candidates: Rows
+    candidates: Rows  # the weight of each component, on its way to a class
+    white_ratios: Rows  # its X / Q on the way to the white class; 0 until it is needed
 
 
 def constants(model: Model, single_scan: bool = False) -> Constants:
@@ -80,6 +81,7 @@ def constants(model: Model, single_scan: bool = False) -> Constants:
         kind = WHITE if structure.name == "white" else SYMMETRIC if structure.real else HERMITIAN
         stride = MEAN + (1, m * (m + 1) // 2, m * (m + 1))[kind]
         g = structure.blocks * (2 if structure.real and not model.real else 1)
+        start += 1  # past the class's probability
         forms.append(
             Form(kind, structure.size, structure.offset, g, 0.5 if structure.real else 1.0, start, stride)
         )
@@ -122,6 +124,7 @@ def blank_state(model: Constants) -> np.ndarray:
     diagonal = np.cumsum(np.arange(1, m + 1)) - 1
     state[POWER] = state[model.shape + diagonal] = 1
     for form in model.forms:
+        state[form.start - 1] = IMPOSSIBLE
         for start in form.start + form.stride * np.arange(model.components + 1):
             state[start + LOG_WEIGHT], state[start + DOF] = IMPOSSIBLE, form.size + 4
             state[start + MEAN + diagonal[: form.size]] = 1
@@ -138,11 +141,12 @@ def work(model: Constants, columns: int) -> Work:
         weights=allocate(columns),
         textures=allocate(columns),
         scatter=allocate(matrix),
-        factor=allocate(matrix + 2 * m),
+        factor=allocate(matrix),
         spare_matrix=allocate(matrix),
-        spare_factor=allocate(matrix + 2 * m),
+        spare_factor=allocate(matrix),
         root=allocate(2 * m * most + m + 2 * most),
         candidates=allocate(model.classes * (model.components + 1)),
+        white_ratios=allocate(model.classes * (model.components + 1)),
     )
 
 
@@ -150,3 +154,9 @@ def work(model: Constants, columns: int) -> Work:
 def component(state: Rows, form: Form, slot: int) -> Rows:
     """Where one component begins."""
     return state + (form.start + slot * form.stride)
+
+
+@compiled
+def class_weight(state: Rows, form: Form) -> Rows:
+    """Where the class's log probability lies."""
+    return state + (form.start - 1)

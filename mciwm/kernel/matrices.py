@@ -7,8 +7,20 @@ column's real part and then every column's imaginary part.
 
 from typing import NamedTuple
 
-from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes, maximum, minimum, pick, sqrt, where
-from mciwm.kernel.special import log
+from mciwm.kernel.lanes import (
+    Lanes,
+    Rows,
+    compiled,
+    exponent,
+    lanes,
+    maximum,
+    minimum,
+    pick,
+    sqrt,
+    two_to,
+    where,
+)
+from mciwm.kernel.special import LN2, log
 from mciwm.model import FLOOR
 
 
@@ -65,25 +77,23 @@ def outer(a: Rows, b: Rows, m: int, columns: int, out: Rows) -> None:
 
 @compiled
 def factorise(matrix: Rows, m: int, real: bool, factor: Rows) -> Determinant:
-    """M = L D Lᴴ. ``factor`` takes L, with 1/D on its diagonal, and needs 2m more rows to work in."""
-    size = triangle(m)
-    scaled_re, scaled_im = factor + 2 * size, factor + (2 * size + m)  # row j of L D
-    total = trace(matrix, m)
-    unit = 1 / total
-    log_det, product, least = lanes(0), lanes(1), lanes(1)
+    """M = L D Lᴴ, a column at a time. ``factor`` takes L, with 1/D on its diagonal."""
+    size, total = triangle(m), trace(matrix, m)
+    twos = exponent(total)
+    unit, lowest = two_to(-twos), 1e-3 * FLOOR * total
+    log_det, product, least = m * LN2 * twos, lanes(1), total
     for j in range(m):
         row_re, row_im = factor + triangle(j), factor + (size + triangle(j))
         pivot = matrix[triangle(j) + j]
-        for k in range(j):  # the row holds L D until its turn comes
-            inverse = factor[triangle(k) + k]
-            re = row_re[k]
-            row_re[k] = scaled_re[k] = re * inverse
-            pivot -= re * scaled_re[k]
+        for k in range(j):  # a row holds L D until its turn comes
+            inverse, re = factor[triangle(k) + k], row_re[k]
+            row_re[k] = re * inverse
+            pivot -= re * row_re[k]
             if not real:
                 im = row_im[k]
-                row_im[k] = scaled_im[k] = im * inverse
-                pivot -= im * scaled_im[k]
-        pivot = maximum(pivot, 1e-3 * FLOOR * total)
+                row_im[k] = im * inverse
+                pivot -= im * row_im[k]
+        pivot = maximum(pivot, lowest)
         row_re[j] = 1 / pivot
 
         at = triangle(j + 1)
@@ -91,26 +101,26 @@ def factorise(matrix: Rows, m: int, real: bool, factor: Rows) -> Determinant:
             re = matrix[at + j]
             if real:
                 for k in range(j):
-                    re -= factor[at + k] * scaled_re[k]
+                    re -= factor[at + k] * row_re[k]
             else:
                 im, re_more, im_more = matrix[size + at + j], lanes(0), lanes(0)
                 for k in range(j):
-                    re -= factor[at + k] * scaled_re[k]
-                    im -= factor[size + at + k] * scaled_re[k]
-                    re_more += factor[size + at + k] * scaled_im[k]
-                    im_more += factor[at + k] * scaled_im[k]
+                    re -= factor[at + k] * row_re[k]
+                    im -= factor[size + at + k] * row_re[k]
+                    re_more += factor[size + at + k] * row_im[k]
+                    im_more += factor[at + k] * row_im[k]
                 re -= re_more
                 factor[size + at + j] = im + im_more
             factor[at + j] = re
             at += i + 1
 
-        # Sixteen pivots share a logarithm. As shares of the trace, they cannot underflow.
-        least = minimum(pivot * unit, least)
+        # Sixteen pivots share a logarithm. In a unit near the trace, their product cannot underflow.
+        least = minimum(pivot, least)
         product *= pivot * unit
         if j % 16 == 15 or j == m - 1:
             log_det += log(product)
             product = lanes(1)
-    return Determinant(log_det + m * log(total), least)
+    return Determinant(log_det, least / total)
 
 
 @compiled

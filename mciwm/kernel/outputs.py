@@ -4,7 +4,7 @@ from math import nan
 from typing import NamedTuple
 
 from mciwm.kernel.basis import original
-from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, lanes, where
+from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, lanes, prefetch, where
 from mciwm.kernel.layout import POWER, STARTED, Constants
 from mciwm.kernel.matrices import trace, triangle, whiten
 
@@ -41,6 +41,7 @@ class Place(NamedTuple):
 
     first: int  # the first cell's position among all scans and cells
     cells: int  # the lanes in use
+    later: int  # the cells between here and its place at the next scan
     record: Rows  # where values are lined up, in the order of the output
 
 
@@ -51,6 +52,8 @@ def write(place: Place, values: Rows, count: int, out: Floats) -> None:
     for start in range(0, count, 128):  # a stretch that stays in the first cache
         for lane in range(place.cells):
             cell = out + (place.first + lane) * count
+            for e in range(start, min(start + 128, count), 8):
+                prefetch(cell + (place.later * count + e))
             for e in range(start, min(start + 128, count)):
                 cell[e] = flat[e * LANES + lane]
 

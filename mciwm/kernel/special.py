@@ -7,8 +7,18 @@ from mciwm.kernel.lanes import Lanes, Rows, compiled, exponent, floor, lanes, ma
 
 LN2 = ln(2)
 LN2_HIGH, LN2_LOW = 0.693145751953125, 1.4286068203094172e-06  # a whole multiple of the first is exact
-ARTANH_SERIES = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
-EXP_SERIES = tuple(1 / factorial(k) for k in reversed(range(13)))
+# Coefficients in pairs, from the highest power down.
+ARTANH_SERIES = tuple((2 / (2 * k + 1), 2 / (2 * k + 3)) for k in range(8, -1, -2))
+EXP_SERIES = tuple((1 / factorial(k), 1 / factorial(k + 1)) for k in range(12, -1, -2))
+
+
+@compiled
+def polynomial(pairs: tuple[tuple[float, float], ...], x: Lanes) -> Lanes:
+    """Horner's rule in x², whose chain of dependent products is half as long."""
+    square, total = x * x, pairs[0][0] + pairs[0][1] * x
+    for even, odd in pairs[1:]:
+        total = total * square + (even + odd * x)
+    return total
 
 
 @compiled
@@ -17,10 +27,7 @@ def log(x: Lanes) -> Lanes:
     k = exponent(x * 2**0.5)
     y = x * two_to(-k)
     s = (y - 1) / (y + 1)
-    series = lanes(0)
-    for coefficient in ARTANH_SERIES:
-        series = series * (s * s) + coefficient
-    return k * LN2 + s * series
+    return k * LN2 + s * polynomial(ARTANH_SERIES, s * s)
 
 
 @compiled
@@ -29,10 +36,7 @@ def exp(x: Lanes) -> Lanes:
     x = minimum(maximum(x, -700), 700)
     k = floor(x * (1 / LN2) + 0.5)
     r = x - k * LN2_HIGH - k * LN2_LOW
-    series = lanes(0)
-    for coefficient in EXP_SERIES:
-        series = series * r + coefficient
-    return series * two_to(k)
+    return polynomial(EXP_SERIES, r) * two_to(k)
 
 
 @compiled

@@ -80,7 +80,10 @@ def run(model: Constants, task: Task, work: Work, tests: Tests, out: Outputs) ->
             collect(planes, width, m, windows[task.window], tests.snapshots, tests.samples, tests.snapshots)
             found = total(valid(model, work), work.columns)
             place = Place(
-                scan * task.tested + group * LANES, min(LANES, task.tested - group * LANES), task.record
+                scan * task.tested + group * LANES,
+                min(LANES, task.tested - group * LANES),
+                task.tested,
+                task.record,
             )
 
             if task.own:  # M must not contain the sample that it tests

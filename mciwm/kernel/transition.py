@@ -2,19 +2,19 @@
 
 from math import inf
 
-from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, pick, some, where
+from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, some, where
 from mciwm.kernel.layout import (
     DOF,
     HERMITIAN,
     LOG_DET,
     LOG_WEIGHT,
     MEAN,
-    NOISE,
     SYMMETRIC,
     WHITE,
     Constants,
     Form,
     Work,
+    class_weight,
     component,
 )
 from mciwm.kernel.matrices import add_diagonal, factorise, trace, triangle
@@ -27,104 +27,94 @@ def predict(model: Constants, work: Work, past: Rows, state: Rows, t: int, edge:
     """Fill the first W components of class ``t`` with the heaviest arrivals from ``past``."""
     target, slots, arrivals = model.forms[t], model.components + 1, work.candidates
     for s in range(model.classes):
+        arrivals[s] = class_weight(past, model.forms[s])[0] + model.log_transition[s * model.classes + t]
+    predicted = log_sum_exp(arrivals, model.classes, 1)
+    for s in range(model.classes):
         for slot in range(slots):
             weight = component(past, model.forms[s], slot)[LOG_WEIGHT]
             arrivals[s * slots + slot] = weight + model.log_transition[s * model.classes + t]
-    class_weight = log_sum_exp(arrivals, model.classes * slots, 1)
+            work.white_ratios[s * slots + slot] = lanes(0)
 
     for place in range(model.components):
-        best, index, row, kind = lanes(-inf), lanes(0), lanes(0), lanes(0)
-        for s in range(model.classes):
-            source = model.forms[s]
-            for slot in range(slots):
-                better = arrivals[s * slots + slot] > best
-                best = where(better, arrivals[s * slots + slot], best)
-                index = where(better, s * slots + slot, index)
-                row = where(better, source.start + slot * source.stride, row)
-                kind = where(better, source.kind, kind)
+        best, index = lanes(-inf), lanes(0)
         for i in range(model.classes * slots):
-            arrivals[i] = where(index == i, -inf, arrivals[i])
+            index = where(arrivals[i] > best, i, index)
+            best = maximum(arrivals[i], best)
         out = component(state, target, place)
+        carry(model, work, past, index, target, edge, out)
         out[LOG_WEIGHT] = best
-        step_dof = where(kind == target.kind, model.move_dof if edge else model.stay_dof, model.move_dof)
-        carry(model, work, past, row, kind, target, step_dof, out)
 
     kept = log_sum_exp(component(state, target, 0), model.components, target.stride)
     for place in range(model.components):
         out = component(state, target, place)
-        out[LOG_WEIGHT] = maximum((out[LOG_WEIGHT] - kept) + class_weight, IMPOSSIBLE)
+        out[LOG_WEIGHT] = maximum((out[LOG_WEIGHT] - kept) + predicted, IMPOSSIBLE)
 
 
 @compiled
 def carry(
-    model: Constants,
-    work: Work,
-    past: Rows,
-    row: Lanes,
-    kind: Lanes,
-    target: Form,
-    step_dof: Lanes,
-    out: Rows,
+    model: Constants, work: Work, past: Rows, index: Lanes, target: Form, edge: bool, out: Rows
 ) -> None:
-    """Match the moments of a Wishart step from each cell's component at ``row``, of its own ``kind``."""
-    m = model.channels
+    """Take each cell's arrival number ``index`` from the candidates, through a Wishart step, into ``out``."""
+    slots, m = model.components + 1, model.channels
+    first, kind, ratio = True, lanes(WHITE), lanes(1)  # X / Q
+    for s in range(model.classes):
+        source = model.forms[s]
+        for slot in range(slots):
+            chosen = index == s * slots + slot
+            if some(chosen):
+                work.candidates[s * slots + slot] = where(chosen, -inf, work.candidates[s * slots + slot])
+                part = component(past, source, slot)
+                kind = where(chosen, source.kind, kind)
+                project(source, part, target, chosen, first, out)
+                first = False
+                if target.kind == WHITE and source.kind != WHITE:
+                    known = work.white_ratios + (s * slots + slot)
+                    if some(known[0] == 0):
+                        known[0] = white_ratio(part + MEAN, m, source.stride - MEAN)
+                    ratio = where(chosen, known[0], ratio)
+
     was_white, was_complex = kind == WHITE, kind == HERMITIAN
-    log_det = pick(past + LOG_DET, row) * where(was_white, target.size, 1)
-    ratio = lanes(1)  # X / Q
-    mean = out + MEAN
-
     if target.kind == WHITE:
-        mean[0] = pick(past + MEAN, row)
-        if some(~was_white):
-            fetch(past + MEAN, row, m, was_white, was_complex, work.spare_matrix, not model.real)
-            power = trace(work.spare_matrix, m)
-            mean[0] = where(was_white, mean[0], power / m)
-            log_det = where(was_white, log_det, log(mean[0]))
-            ratio = where(was_white, 1, squared_norm(work.spare_matrix, m, 1 / power, not model.real))
-    else:
-        fetch(past + MEAN, row, m, was_white, was_complex, mean, target.kind == HERMITIAN)
-        if target.kind == SYMMETRIC and some(was_complex):
-            log_det = where(was_complex, factorise(mean, m, target.h < 1, work.spare_factor).log, log_det)
-        if target.kind == HERMITIAN:
-            ratio = where(kind == SYMMETRIC, mirrored_ratio(mean, m), 1)
+        out[LOG_DET] = log(out[MEAN])
+    elif target.kind == SYMMETRIC and some(was_complex):
+        real_part = factorise(out + MEAN, m, target.h < 1, work.spare_factor)
+        out[LOG_DET] = where(was_complex, real_part.log, out[LOG_DET])
+    elif target.kind == HERMITIAN:
+        ratio = where(kind == SYMMETRIC, mirrored_ratio(out + MEAN, m), 1)
 
-    d = pick(past + DOF, row) - where(was_white, 1, m)
-    spread = where(was_complex, 1 + d * ratio, 2 + 2 * (d - 1) * ratio) / where(
-        was_complex, d * d - 1, d * (d - 3)
+    d, c = out[DOF] - where(was_white, 1, m), 1 / target.h
+    spread = where(was_complex, 1 + d * ratio, 2 + 2 * (d - 1) * ratio)
+    spread /= where(was_complex, d * d - 1, d * (d - 3))
+    widening = where(
+        kind == target.kind, c / (model.move_dof if edge else model.stay_dof), c / model.move_dof
     )
-    c = 1 / target.h
-    variance = spread + c / step_dof * (1 + spread)
-    out[DOF] = target.size + (2 * c - 1) + maximum(c / variance, LEAST_EXCESS)
-    out[NOISE], out[LOG_DET] = pick(past + NOISE, row), log_det
+    out[DOF] = target.size + (2 * c - 1) + maximum(c / (spread + widening * (1 + spread)), LEAST_EXCESS)
 
 
 @compiled
-def fetch(
-    means: Rows, row: Lanes, m: int, was_white: Mask, was_complex: Mask, out: Rows, imaginary: bool
-) -> None:
-    """Each cell's mean as an m × m matrix. The state ends in a whole matrix, so no read passes its end."""
-    size = triangle(m)
-    for e in range(size):
-        out[e] = where(was_white, 0, pick(means + e, row))
-    add_diagonal(out, m, where(was_white, pick(means, row), 0))
-    if imaginary and some(was_complex):
-        for e in range(size, 2 * size):
-            out[e] = where(was_complex, pick(means + e, row), 0)
-    elif imaginary:
-        for e in range(size, 2 * size):
-            out[e] = lanes(0)
+def project(source: Form, part: Rows, target: Form, chosen: Mask, first: bool, out: Rows) -> None:
+    """In the ``chosen`` lanes, copy a component, with its mean projected on the target class."""
+    shared = min(source.stride, target.stride) if source.kind != WHITE and target.kind != WHITE else MEAN
+    for e in range(shared):  # the first source may fill every lane, since later ones overwrite the rest
+        out[e] = part[e] if first else where(chosen, part[e], out[e])
+    for e in range(shared, target.stride):
+        out[e] = lanes(0) if first else where(chosen, 0, out[e])
+    if shared == MEAN:
+        power = trace(part + MEAN, source.size) * (1 / source.size)
+        add_diagonal(out + MEAN, target.size, where(chosen, power, 0))
+        out[LOG_DET] *= where(chosen, target.size, 1)
 
 
 @compiled
-def squared_norm(matrix: Rows, m: int, unit: Lanes, imaginary: bool) -> Lanes:
-    """tr(R²) in a given unit. Over tr(R)², it is X / Q on the way to the white class."""
-    result = lanes(0)
-    for e in range(triangle(m) * (2 if imaginary else 1)):
-        result += (matrix[e] * unit) * (matrix[e] * unit)
-    result *= 2
+def white_ratio(matrix: Rows, m: int, entries: int) -> Lanes:
+    """X / Q on the way to the white class: tr(R²) / tr(R)²."""
+    unit = 1 / trace(matrix, m)
+    lower = diagonal = lanes(0)
+    for e in range(entries):
+        lower += (matrix[e] * unit) * (matrix[e] * unit)
     for i in range(m):
-        result -= (matrix[triangle(i) + i] * unit) * (matrix[triangle(i) + i] * unit)
-    return result
+        diagonal += (matrix[triangle(i) + i] * unit) * (matrix[triangle(i) + i] * unit)
+    return 2 * lower - diagonal
 
 
 @compiled

@@ -128,7 +128,7 @@ def _frame(plan: Plan) -> xr.Dataset:
     cube, name = plan.cube, "steering_vector"
     coords = {label: coordinate.variable for label, coordinate in cube.coords.items()}
     coords |= {label: coordinate.variable for label, coordinate in plan.steering.coords.items()}
-    coords["structure"] = xr.Variable("structure", np.array([c.name for c in plan.model.classes], object))
+    coords["structure"] = xr.Variable("structure", [family.name for family in plan.model.classes])
     if "channel" in coords:
         coords["channel_conj"] = xr.Variable("channel_conj", cube["channel"].values, cube["channel"].attrs)
     vectors = xr.Variable(
@@ -161,7 +161,7 @@ def _chunks(plan: Plan, sizes: dict[str, int]) -> dict[str, int]:
     per_scan = 16 * (m * m + (m + sizes["steering"]) * (sizes.get("snapshot", 1) + 1))  # of one cell
     # Slower paths take smaller blocks, or a kill would lose minutes of work.
     closed_form = all(isinstance(family, Structure) for family in plan.model.classes)
-    slowness = 1 if plan.model.compiled else 16 if closed_form else 256
+    slowness = 1 if plan.model.compiled else 16 if closed_form else 2048
     room = max(BLOCK_BYTES // slowness // per_scan, 1)  # cell-scans
     length = min(scans, BLOCK_SCANS)
 

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 import pipeline
+from mciwm.detectors import Forms, forms
 from mciwm.steering import dft_frequencies, tones
-from mciwm.stream import detector_inputs
 from mciwm.training import windows
 from workflows.benchmarks import rivals
 
@@ -51,10 +51,10 @@ class Recording:
         z = self.samples[SKIPPED:]
         return icm[SKIPPED - lag : len(icm) - lag].reshape(-1, *icm.shape[2:]), z.reshape(-1, *z.shape[2:])
 
-    def inputs(self, icm: np.ndarray) -> dict[str, np.ndarray]:
+    def inputs(self, icm: np.ndarray) -> Forms:
         """The detectors' inputs, from estimates that have not seen their samples."""
         m = icm.shape[-1]
-        return detector_inputs(*self.pairs(icm, int(self.own_cell)), tones(dft_frequencies(m), m))
+        return forms(*self.pairs(icm, int(self.own_cell)), tones(dft_frequencies(m), m))
 
     def prediction(self, icm: np.ndarray) -> float:
         """The next scan's mean angular log-likelihood, −log|M| − m log(zᴴM⁻¹z / zᴴz)."""
@@ -87,9 +87,9 @@ def estimates(recording: Recording) -> Iterator[tuple[str, np.ndarray]]:
     yield f"MC-IWM, auto (τ {auto.mciwm_tau:g}, {auto.mciwm_clutter})", auto.icm.values
 
 
-def statistics(inputs: dict[str, np.ndarray], amplitude: complex | np.ndarray = 0) -> dict[str, np.ndarray]:
+def statistics(inputs: Forms, amplitude: complex | np.ndarray = 0) -> dict[str, np.ndarray]:
     """(test, steering), with a target of this amplitude added along each steering vector in turn."""
-    gain, output, q = inputs["steering_gain"][:, None], inputs["matched_output"], inputs["mahalanobis"]
+    gain, output, q = inputs.steering_gain[:, None], inputs.matched_output, inputs.mahalanobis
     amf = abs(output + amplitude * gain) ** 2 / gain
     q = q[..., None] - abs(output) ** 2 / gain + amf
     return {"amf": amf.reshape(-1, amf.shape[-1]), "ace": (amf / q).reshape(-1, amf.shape[-1])}
@@ -101,13 +101,13 @@ def false_alarms(statistic: np.ndarray) -> float:
     return float((second > np.quantile(first, 1 - PFA, axis=0)).mean() / PFA)
 
 
-def level_needed(inputs: dict[str, np.ndarray], power: float, detector: str) -> float:
+def level_needed(inputs: Forms, power: float, detector: str) -> float:
     """The target's power over the interference's, in dB, for Pd = ½; the mean over the bank.
 
     Thresholds are set with hindsight, so that every estimator has the same false-alarm rate.
     """
     threshold = np.quantile(statistics(inputs)[detector], 1 - PFA, axis=0)
-    phase = np.exp(2j * np.pi * np.random.default_rng(0).random((*inputs["mahalanobis"].shape, 1)))
+    phase = np.exp(2j * np.pi * np.random.default_rng(0).random((*inputs.mahalanobis.shape, 1)))
     amplitudes = np.sqrt(power * 10 ** (LEVELS_DB / 10))
     found = np.array([(statistics(inputs, a * phase)[detector] > threshold).mean(0) for a in amplitudes])
     return float(np.mean([np.interp(0.5, np.maximum.accumulate(curve), LEVELS_DB) for curve in found.T]))

@@ -146,7 +146,7 @@ def estimators(folder: Path) -> None:
         for name, text in rows.items():
             table.setdefault(name, []).append(text)
     print(
-        f"| µs a cell-scan (SINR loss) | {' | '.join(f'm = {m}' for m in SIZES)} |\n|---|{'---|' * len(SIZES)}"
+        f"| µs (SINR loss) | {' | '.join(f'm = {m}' for m in SIZES)} |\n|---|{'---|' * len(SIZES)}"
     )
     for name, texts in table.items():
         print(f"| {name} | {' | '.join(texts)} |")

@@ -75,7 +75,7 @@ def gain_among_targets(censor: bool) -> tuple[float, float]:
 
 def main() -> None:
     print(
-        "| clutter | K shape | model | right class | SINR loss | power ÷ truth | ACE false alarms ÷ nominal |"
+        "| clutter | K shape | model | right class | SINR loss | power ÷ truth | ACE alarms ÷ nominal |"
     )
     print("|---|---|---|---|---|---|---|")
     for regime, shape, model in product(TRUE_CLASS, (0.3, 1, None), ("gaussian", "compound")):
