@@ -7,6 +7,9 @@ from hypothesis import settings
 
 from pipeline.cli import main
 
+# Test processes run side by side, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
 

@@ -16,6 +16,7 @@ import click
 from mciwm import InputError
 from pipeline.cli.console import say
 from pipeline.cli.running import Running, announce, carry_out, connected, run
+from pipeline.credentials import redact
 
 if TYPE_CHECKING:
     from pipeline.engine.job import Job
@@ -64,7 +65,7 @@ def _name_outputs(
 ) -> dict[str, str | None]:
     """The output of each input, or None for one in place."""
     from pipeline.engine.output import PARTIAL
-    from pipeline.engine.places import Place, redact
+    from pipeline.engine.places import Place
 
     if output and len(inputs) == 1 and not _is_folder(output):
         return {inputs[0]: output}
@@ -126,7 +127,7 @@ def _run_many(
 
     from pipeline.engine.budget import allot
     from pipeline.engine.output import Output
-    from pipeline.engine.places import Place, redact
+    from pipeline.engine.places import Place
     from pipeline.engine.runs import Run, start
 
     ends: dict[str, End] = {}
@@ -203,7 +204,6 @@ def _sum_up(
     ends: dict[str, End], describe: Callable[[Outcome], str], folder: str | None, seconds: float
 ) -> None:
     from pipeline.engine.budget import show_bytes
-    from pipeline.engine.places import redact
     from pipeline.engine.runs import Outcome
 
     rows = [("input", "status", "size", "output, or what went wrong")]

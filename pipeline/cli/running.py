@@ -15,6 +15,7 @@ import click
 from mciwm import InputError
 from pipeline.cli.console import say
 from pipeline.cli.progress import progress
+from pipeline.credentials import redact
 
 if TYPE_CHECKING:
     from pipeline.engine.budget import Budget
@@ -148,7 +149,6 @@ def connected(scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
         yield None
         return
-    from pipeline.engine.places import redact
 
     try:
         from distributed import Client

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -118,7 +119,11 @@ def one_blas_thread() -> Iterator[None]:
     global _blas_users
     with _blas_lock:
         if not _blas_users:
-            _blas_limit.enter_context(threadpool_limits(1, "blas"))
+            # threadpoolctl lets only the thread that set a limit lift it, so one thread does both.
+            keeper = _blas_limit.enter_context(ThreadPoolExecutor(1))
+            limit = ExitStack()
+            keeper.submit(lambda: limit.enter_context(threadpool_limits(1, "blas"))).result()
+            _blas_limit.callback(lambda: keeper.submit(limit.close).result())
         _blas_users += 1
     try:
         yield

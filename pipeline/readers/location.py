@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from mciwm import InputError
+from pipeline.credentials import redact
 
 HASHED = 2**24  # local inputs up to this size are known by their bytes, others by size and date
 
@@ -33,7 +34,7 @@ class Location:
         return cls(str(Path(text).expanduser().resolve()), text.rstrip("/") or text)
 
     def __repr__(self) -> str:
-        return _public(self.given)
+        return redact(self.given)
 
     @property
     def remote(self) -> bool:
@@ -42,7 +43,7 @@ class Location:
     @property
     def source(self) -> str:
         """The absolute path, or the URL without credentials."""
-        return _public(self.address)
+        return redact(self.address)
 
     def sibling(self, name: str) -> "Location":
         """The file of that name in the same folder."""
@@ -120,9 +121,9 @@ class Location:
 
     def _cause(self, error: Exception) -> str:
         text = str(error)
-        for secret in (*_texts(self.options), *re.findall(r"://[^/:]*:([^/]+)@", self.address)):
+        for secret in (*_texts(self.options), *re.findall(r"://[^/:]*:([^@]+)@", self.address)):
             text = text.replace(secret, "...")
-        return " ".join(map(_public, text.split()))[:200] or type(error).__name__
+        return " ".join(map(redact, text.split()))[:200] or type(error).__name__
 
     def fingerprint(self, folders: Sequence[str] = ()) -> str:
         """Text that changes when this file does, or anything in the given folders of this one."""
@@ -161,11 +162,6 @@ def require(source: Any, size: int) -> None:
             f"{source} is truncated or damaged: it should hold at least {size:,} bytes, "
             f"and holds {source.size:,}. Copy or export it again."
         )
-
-
-def _public(text: str) -> str:
-    """A URL without its user, password and query."""
-    return re.sub(r"(?<=://)[^/]*@|\?.*", "", text) if "://" in text else text
 
 
 def _texts(options: Mapping[str, Any]) -> Iterator[str]:

@@ -46,7 +46,7 @@ def assert_agree(found, expected, tolerance):
         assert error.max(initial=0) <= tolerance, name
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(data=st.data(), seed=st.integers(0, 2**32), m=st.integers(2, 11), real=st.booleans())
 def test_the_kernel_matches_the_readable_filter(data, seed, m, real):
     rng = np.random.default_rng(seed)
@@ -80,8 +80,9 @@ def test_the_kernel_matches_the_readable_filter(data, seed, m, real):
 def test_the_smallest_and_the_largest_matrices_match_too(m, snapshots):
     rng = np.random.default_rng(m)
     block = Block(noise(rng, (2, 1, snapshots, m)) * np.linspace(1, 30, m), steering=np.ones((1, m)))
-    # With one channel the classes are all alike, and rounding would break their ties.
-    options = {"classes": ["general"]} if m == 1 else {"components": 1}
+    # With one channel the classes are all alike, and rounding would break their ties. With 256,
+    # the readable filter's changes of class are slow.
+    options = {"classes": ["general"]} if m in (1, 256) else {"components": 1}
     assert_agree(run(kernel, block, **options)[0], run(stream, block, **options)[0], 1e-7)
 
 

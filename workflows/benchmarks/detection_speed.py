@@ -19,7 +19,7 @@ def main() -> None:
         folder = Path(name)
         cube, result, hits = simulated(folder, 1000, 1000, 8), folder / "result.zarr", folder / "hits.zarr"
         rows = [["`process`", f"{process_time(cube, CORES):.1f}"]]
-        command_time([*PROGRAM, "process", cube, "-o", result], CORES, rounds=1)
+        command_time([*PROGRAM, "process", cube, "-o", result], CORES)
         shutil.rmtree(cube)
         for flags in VARIANTS:
             seconds = command_time([*PROGRAM, "detect", result, "-o", hits, *flags], CORES, hits)

@@ -43,7 +43,7 @@ def best_time(work: Callable[[], object], rounds: int = 3) -> float:
 
 
 def command_time(
-    command: Sequence[object], cores: int = 1, output: Path | None = None, rounds: int = 2
+    command: Sequence[object], cores: int = 1, output: Path | None = None, rounds: int = 1
 ) -> float:
     """A whole process, from its start to its end, confined to so many cores."""
     confine = partial(os.sched_setaffinity, 0, sorted(os.sched_getaffinity(0))[:cores])
@@ -61,7 +61,7 @@ def command_time(
 def simulated(folder: Path, scans: int, cells: int, m: int) -> Path:
     path = folder / f"{scans}x{cells}x{m}.zarr"
     shape = ("--scans", scans, "--cells", cells, "--channels", m)
-    command_time([*PROGRAM, "simulate", path, *shape, "--regimes", "sea,sea/jammer"], cores=2, rounds=1)
+    command_time([*PROGRAM, "simulate", path, *shape, "--regimes", "sea,sea/jammer"], cores=2)
     return path
 
 
@@ -87,7 +87,7 @@ def estimator_rows(m: int) -> Iterator[tuple[str, str]]:
     truth, steering = clutter.covariance("sea", m), tones(dft_frequencies(m), m)
     z = clutter.draw(np.random.default_rng(m), truth, (SCANS, max(2048 // m, 2 * m + 8)))
     model, training = resolve(Options(), m, 2 * m, real=False), z[-1:, windows(z.shape[1], 2 * m, 2)]
-    block, few = (Block(z[:scans, :, None], 2 * m, steering=steering) for scans in (SCANS, 12))
+    block, few = (Block(z[:scans, :, None], 2 * m, steering=steering) for scans in (SCANS, 8))
     methods: dict[str, Callable[[], np.ndarray]] = {
         "MC-IWM, kernel": lambda: kernel.filter_block(model, block)[0]["icm"],
         "MC-IWM, readable": lambda: stream.filter_block(model, few)[0]["icm"],
@@ -98,8 +98,9 @@ def estimator_rows(m: int) -> Iterator[tuple[str, str]]:
         },
     }
     for name, method in methods.items():
-        icm = method()
-        microseconds = 1e6 * best_time(method, 1 if m > 16 else 3) / icm[..., 0, 0].size
+        start, icm = time.perf_counter(), method()
+        seconds = time.perf_counter() - start
+        microseconds = 1e6 * (seconds if seconds > 1.5 else best_time(method)) / icm[..., 0, 0].size
         yield name, f"{show(microseconds)} ({sinr_loss_db(icm[-1], truth):.2f} dB)"
 
 
@@ -134,20 +135,19 @@ def show(value: float) -> str:
 
 def estimators(folder: Path) -> None:
     peak, disk = peak_rate(), write_rate(folder)
+    list(estimator_rows(2))  # loads the kernel and the libraries
     print(f"Peak {peak / 1e9:.1f} GFLOP/s a core; plain writes {disk / 1e9:.2f} GB/s.\n")
     table: dict[str, list[str]] = {}
     for m in SIZES:
         rows, scans, cells = dict(estimator_rows(m)), 128, 2**18 // m**2
-        cube = simulated(folder, scans, cells := max(cells, 256), m)
+        cube = simulated(folder, scans, cells := max(cells, 160), m)
         for cores in (1, 2):
             rows[f"`process`, {cores} of the cores"] = show(1e6 * process_time(cube, cores) / (scans * cells))
         rows["limit: writing the result"] = show(1e6 * (16 * m * m + 32 * m + 57) / disk)
         rows["limit: the arithmetic"] = show(1e6 * operations(m) / peak)
         for name, text in rows.items():
             table.setdefault(name, []).append(text)
-    print(
-        f"| µs (SINR loss) | {' | '.join(f'm = {m}' for m in SIZES)} |\n|---|{'---|' * len(SIZES)}"
-    )
+    print(f"| µs (SINR loss) | {' | '.join(f'm = {m}' for m in SIZES)} |\n|---|{'---|' * len(SIZES)}")
     for name, texts in table.items():
         print(f"| {name} | {' | '.join(texts)} |")
 

@@ -74,15 +74,13 @@ def gain_among_targets(censor: bool) -> tuple[float, float]:
 
 
 def main() -> None:
-    print(
-        "| clutter | K shape | model | right class | SINR loss | power ÷ truth | ACE alarms ÷ nominal |"
-    )
+    print("| clutter | K shape | model | right class | SINR loss | power | ACE false alarms |")
     print("|---|---|---|---|---|---|---|")
     for regime, shape, model in product(TRUE_CLASS, (0.3, 1, None), ("gaussian", "compound")):
         found = score(regime, shape, model, cells=3000)
         print(
-            f"| {regime} | {shape or 'Gaussian'} | {model} | {found.accuracy:.3f} | {abs(found.loss_db):.2f} dB "
-            f"| {found.power:.2f} | {found.false_alarms:.2f} |"
+            f"| {regime} | {shape or 'Gaussian'} | {model} | {found.accuracy:.3f} "
+            f"| {abs(found.loss_db):.2f} dB | {found.power:.2f} | {found.false_alarms:.2f} |"
         )
     for censor in (False, True):
         error, share = gain_among_targets(censor)

@@ -1,4 +1,5 @@
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import dask
@@ -97,9 +98,15 @@ def test_blas_has_one_thread_in_a_step_and_its_own_number_after(toy):
     def threads():
         return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
-    seen = set()
-    with threadpool_limits(2, "blas"):
-        before = threads()
+    def set_threads(count):
+        """From a thread that then ends: a living one would keep the limit to itself."""
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(threadpool_limits, count, "blas").result()
+
+    seen, usual = set(), max(threads())
+    set_threads(2)
+    try:
         lazy(toy.job(before=lambda _: seen.update(threads()))).compute()
-        assert threads() == before
-    assert seen <= {1}
+        assert (seen, threads()) == ({1}, {2})
+    finally:
+        set_threads(usual)

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import fsspec
 import pytest
@@ -9,7 +10,7 @@ import xarray as xr
 from moto.server import ThreadedMotoServer
 
 from mciwm import InputError
-from pipeline import open_result
+from pipeline import open_cube, open_result, process
 from pipeline.cli.running import Running, run
 
 SECRET = "dummy-secret-key"
@@ -72,6 +73,16 @@ def test_netcdf_can_be_written_there_too(s3, small):
     assert run(small.job(), "s3://trial/out.nc", Running()).skipped
     with open_result("s3://trial/out.nc") as result:
         small.check(result)
+
+
+def test_process_reads_a_recording_there(s3, cli, tmp_path):
+    example = Path(__file__).parents[3] / "data/example.zarr"
+    s3.put(str(example), "trial/day1.zarr", recursive=True)
+    assert cli("process", "s3://trial/day1.zarr", "-o", tmp_path / "out.zarr").status == 0
+    result = open_result(tmp_path / "out.zarr")
+    xr.testing.assert_equal(result.icm.compute(), process(open_cube(example)).icm.compute())
+    assert result.mciwm_source == "s3://trial/day1.zarr"
+    assert SECRET not in str(result.attrs)
 
 
 @pytest.mark.parametrize("user", ["", f"dummy:{SECRET}@", f"dummy:{SECRET}/x@"])

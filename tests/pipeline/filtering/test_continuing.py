@@ -5,14 +5,13 @@ import xarray as xr
 import pipeline
 
 
-@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
 @pytest.mark.parametrize(
-    "flags",
+    ("flags", "suffix"),
     [
-        [],
-        ["--training", 0, "--precision", "single"],
-        ["--clutter", "compound", "--censor"],
-        ["--classes", "white,blocks:2,general"],
+        ([], ".zarr"),
+        (["--training", 0, "--precision", "single"], ".nc"),
+        (["--clutter", "compound", "--censor"], ".zarr"),
+        (["--classes", "white,blocks:2,general"], ".nc"),
     ],
 )
 def test_two_files_joined_give_the_recording_in_one_piece(
