@@ -15,6 +15,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from mciwm import InputError
 from pipeline.credentials import redact
+from pipeline.extras import how_to_install
 
 
 @contextmanager
@@ -24,6 +25,8 @@ def blaming(what: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
+    except ImportError as error:
+        raise InputError(redact(f"{what}: a package is missing. {how_to_install(error)}")) from None
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
         raise InputError(redact(f"{what}: {cause.rstrip('.')}.")) from error

@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from mciwm import InputError
 from pipeline.credentials import redact
+from pipeline.extras import how_to_install
 
 HASHED = 2**24  # local inputs up to this size are known by their bytes, others by size and date
 
@@ -111,7 +112,7 @@ class Location:
         except PermissionError:
             raise InputError(f"no permission to read {self}. Check its access rights.") from None
         except ImportError as error:
-            raise InputError(f"reading {self} needs a package that is not installed: {error}") from None
+            raise InputError(f"reading {self} needs a missing package. {how_to_install(error)}") from None
         except Exception as error:
             mend = "Check the URL and the connection" if self.remote else "Copy or export it again"
             raise InputError(

@@ -61,7 +61,8 @@ def command_time(
 def simulated(folder: Path, scans: int, cells: int, m: int) -> Path:
     path = folder / f"{scans}x{cells}x{m}.zarr"
     shape = ("--scans", scans, "--cells", cells, "--channels", m)
-    command_time([*PROGRAM, "simulate", path, *shape, "--regimes", "sea,sea/jammer"], cores=2)
+    regimes = "sea,sea/jammer" if cells > 1 else "sea,jammer"
+    command_time([*PROGRAM, "simulate", path, *shape, "--regimes", regimes], cores=2)
     return path
 
 
