@@ -6,8 +6,6 @@ import numpy as np
 
 from mciwm.training import windows
 
-__all__ = ["Block"]
-
 
 @dataclass(frozen=True)
 class Block:

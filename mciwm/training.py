@@ -1,6 +1,6 @@
 """A scan's training data: which cells it comes from, and its scatter matrix."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,7 +37,8 @@ def present(samples: np.ndarray, axis: int = -1) -> np.ndarray:
     return (power > 0) & (power < np.inf)
 
 
-class Scatter(NamedTuple):
+@dataclass(frozen=True)
+class Scatter:
     """What the filter needs of one scan's training snapshots."""
 
     matrix: np.ndarray  # S = Σ w z zᴴ, loaded by the floor where its rank is short

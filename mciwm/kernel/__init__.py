@@ -20,6 +20,8 @@ from mciwm.kernel.sweep import Task, run
 from mciwm.model import Model
 from mciwm.training import ABSENT
 
+__all__: list[str] = []  # the pipeline's engine, and no part of the public interface
+
 _run = cached(run)
 
 

@@ -80,7 +80,7 @@ def constants(model: Model, single_scan: bool = False) -> Constants:
     for structure in model.classes:
         kind = WHITE if structure.name == "white" else SYMMETRIC if structure.real else HERMITIAN
         stride = MEAN + (1, m * (m + 1) // 2, m * (m + 1))[kind]
-        g = structure.blocks * (2 if structure.real and not model.real else 1)
+        g = m // structure.size * (2 if structure.real and not model.real else 1)
         start += 1  # past the class's probability
         forms.append(
             Form(kind, structure.size, structure.offset, g, 0.5 if structure.real else 1.0, start, stride)

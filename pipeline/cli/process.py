@@ -113,7 +113,7 @@ def command(
         return make_job(plan), list(describe(plan))
 
     with on_compiling(
-        lambda: say("compiling the kernel for this machine: about 20 s, on the first run only")
+        lambda: say("compiling the kernel for this machine: about 30 s, on the first run only")
     ):
         return run_each(
             inputs, output, running, prepare, _conclude, in_place=in_place, sources=settings.files()

@@ -1,10 +1,10 @@
 """The settings, resolved against one cube."""
 
+import os
 import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from mciwm import DataWarning, InputError
@@ -59,11 +59,11 @@ class Plan:
 
     def record(self) -> dict[str, Any]:
         """Every resolved setting."""
-        spec = self.settings.steering
+        spec = "dft" if self.settings.steering is None else self.settings.steering
         return self.filter_record() | {
             "initial": ",".join(f"{p:.15g}" for p in self.model.initial),
             "edges": ",".join(map(str, self.edges)) or None,
-            "steering": "dft" if spec is None else str(spec) if np.ndim(spec) == 0 else "given",
+            "steering": str(spec) if isinstance(spec, str | os.PathLike) else "given",
             "precision": self.settings.precision,
             "icm": int(self.settings.icm),
             "continue_from": None

@@ -61,16 +61,14 @@ class Settings:
     def options(self, family: Sequence[Any] | None = None) -> Options:
         """The filter's own share, with the defaults standing in for ``auto``."""
         given = {field.name: getattr(self, field.name) for field in fields(Options)}
-        return Options(
-            **given
-            | {
-                "classes": family,
-                "tau": None if self.tau == AUTO else self.tau,
-                "clutter": Options.clutter if self.clutter == AUTO else self.clutter,
-                "transition": _table("transition", self.transition),
-                "initial": None if self.initial is None else np.ravel(_table("initial", self.initial)),
-            }
-        )
+        given |= {
+            "classes": family,
+            "tau": None if self.tau == AUTO else self.tau,
+            "clutter": Options.clutter if self.clutter == AUTO else self.clutter,
+            "transition": _table("transition", self.transition),
+            "initial": None if self.initial is None else np.ravel(_table("initial", self.initial)),
+        }
+        return Options(**given)
 
     def edge_scans(self, scans: int) -> tuple[int, ...]:
         """The positions of the known edges."""

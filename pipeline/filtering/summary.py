@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ MEANINGS = {
 
 def tally(model: Model, block: Block, arrays: Arrays) -> Counter[str]:
     quality = arrays["quality"]
-    counts = Counter({"cells": quality.size, "flagged": np.count_nonzero(quality)})
+    counts: dict[str, Any] = {"cells": quality.size, "flagged": np.count_nonzero(quality)}
     for flag in Quality if counts["flagged"] else ():
         counts[f"flag {flag.value}"] = np.count_nonzero(quality & flag.value)
     winners = arrays["class_posterior"].argmax(-1)[quality & Quality.NO_ESTIMATE.value == 0]
@@ -38,8 +39,8 @@ def tally(model: Model, block: Block, arrays: Arrays) -> Counter[str]:
         counts["trained"] = np.count_nonzero(quality & Quality.NO_TRAINING.value == 0) * model.snapshots
     if not model.compound:
         counts["judged"], counts["far"] = _count_far(model, arrays)
-    if counts[f"flag {Quality.SINGULAR.value}"]:
-        counts.update(f"fault {text}" for text in _diagnose(block, quality))
+    if counts.get(f"flag {Quality.SINGULAR.value}"):
+        counts |= {f"fault {text}": 1 for text in _diagnose(block, quality)}
     return Counter({name: int(count) for name, count in counts.items()})
 
 
