@@ -15,7 +15,7 @@ __all__ = ["Arbitrary", "DataWarning", "Estimate", "Filter", "InputError", "Stru
 
 # Imported on first use, so that the command line answers --help at once.
 _HOMES = {"Arbitrary": "arbitrary", "Estimate": "filter", "Filter": "filter", "Structure": "structures"}
-_MODULES = ("baselines", "clutter", "detectors", "scattering", "thresholds")
+_MODULES = ("baselines", "clutter", "detectors", "scattering", "steering", "thresholds")
 
 
 def __getattr__(name: str) -> Any:
