@@ -24,23 +24,25 @@ def filter_block(
     if state is not None:
         current = _unflatten(current, state)
 
+    places = (windows != ABSENT).sum(-1) * block.samples.shape[2]
     rows = defaultdict(list)
     for scan, samples in enumerate(block.samples):
         training = np.where(windows[..., None, None] == ABSENT, 0, samples[windows])
         z = training.reshape(len(cells), -1, model.channels).swapaxes(1, 2)
-        before = covariance(model, current)
-        current, estimate = step(model, current, z, scan in block.edges)
+        before = current
+        current, estimate = step(model, before, z, scan in block.edges)
 
-        found, places = present(z, axis=1).sum(-1), (windows != ABSENT).sum(-1) * samples.shape[1]
+        found, has_sample = present(z, axis=1).sum(-1), present(samples[cells])
         quality = (
-            Quality.MISSING_SAMPLE * ~present(samples[cells]).all(-1)
+            Quality.MISSING_SAMPLE * ~has_sample.all(-1)
             + Quality.SHORT_TRAINING * ((found > 0) & (found < places))
             + Quality.NO_TRAINING * (found == 0)
             + Quality.NO_ESTIMATE * ~current.started
             + Quality.SINGULAR * estimate.singular
         )
-        tested = np.where(present(samples[cells])[..., None], samples[cells], np.nan)
-        inputs = forms(estimate.icm if block.training else before, tested, block.vectors)._asdict()
+        tested = np.where(has_sample[..., None], samples[cells], np.nan)
+        reference = estimate.icm if block.training else covariance(model, before)
+        inputs = forms(reference, tested, block.vectors)._asdict()
         for name, value in {**vars(estimate), **inputs, "quality": quality}.items():
             if name != "singular" and (icm or name != "icm"):
                 rows[name].append(value)

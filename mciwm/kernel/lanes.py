@@ -195,7 +195,6 @@ for _pointer in (_rows, _floats):
 _define(operator.neg, _one, _lanes, _arithmetic("fneg"))
 _define(operator.and_, (_mask, _mask), _mask, lambda b, x, y: b.and_(x, y))
 _define(operator.or_, (_mask, _mask), _mask, lambda b, x, y: b.or_(x, y))
-_define(operator.invert, (_mask,), _mask, lambda b, x: b.xor(x, x.type([1] * LANES)))
 _define(abs, _one, _lanes, _intrinsic("fabs"))
 
 lanes = _define("lanes", _one, _lanes, lambda b, x: x)

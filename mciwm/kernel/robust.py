@@ -20,9 +20,9 @@ def weigh(model: Constants, work: Work, state: Rows, log_det: Lanes) -> Scatter:
     m, shape = model.channels, state + model.shape
     starting = (state[STARTED] == 0) & (total(valid(model, work), work.columns) > 0)
     steps = TYLER_STEPS if some(starting) else 0
-    # The first step starts from the identity.
-    for e in range(m * (m + 1)):
-        work.scatter[e] = lanes(0)
+    if steps:  # the first starts from the identity
+        for e in range(m * (m + 1)):
+            work.scatter[e] = lanes(0)
     data = Scatter(lanes(0), lanes(0), starting)
     for step in range(steps + 1):
         if steps:

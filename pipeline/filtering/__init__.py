@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from pipeline.engine import lazy
 from pipeline.filtering.job import make_job
 from pipeline.filtering.plan import make_plan
 from pipeline.filtering.settings import Settings
@@ -24,6 +25,4 @@ def process(cube: xr.DataArray, **settings: Any) -> xr.Dataset:
     >>> process(xr.DataArray(z, dims=("scan", "range", "channel")), training=16).icm.shape
     (10, 40, 4, 4)
     """
-    from pipeline.engine import lazy
-
     return lazy(make_job(make_plan(cube, Settings(**settings)), warn=True))

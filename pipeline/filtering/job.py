@@ -10,6 +10,7 @@ from mciwm import __version__
 from mciwm.model import Model
 from mciwm.structures import Structure
 from pipeline.engine.job import Field, Job, even_chunk
+from pipeline.engine.labels import digest
 from pipeline.filtering.plan import Plan
 from pipeline.filtering.step import Step
 from pipeline.schema import PREFIX, VARIABLES, stamp
@@ -150,7 +151,7 @@ def _identity(plan: Plan) -> dict[str, Any]:
         "the input's shape": cube.shape,
         **cube.encoding.get("reading", {}),
         **{name: value for name, value in plan.record().items() if not name.endswith("_chosen")},
-        "steering": plan.steering.values.astype(complex).tobytes().hex().ljust(64),
+        "steering": "#" + digest([plan.steering.values.real, plan.steering.values.imag]),
         "continue_from": None if previous is None else f"#{previous.attrs.get(PREFIX + 'identity')}",
     }
 

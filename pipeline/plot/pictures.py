@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mciwm import InputError
 from mciwm.quality import Quality
+from mciwm.structures import STANDARD
 from pipeline.plot import views
 from pipeline.plot.axes import (
     BLANK,
@@ -25,8 +26,6 @@ from pipeline.plot.axes import (
     stacked,
 )
 from pipeline.plot.checks import Fit, check_fit
-
-STANDARD_CLASSES = ["white", "persymmetric", "general"]
 
 
 def _plane(dataset: xr.Dataset) -> tuple[Scale, Scale]:
@@ -49,7 +48,7 @@ def classes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     shares = views.class_shares(result)
     names = [str(name) for name in result["structure"].values]
     # A standard class has the same colour in every picture.
-    order = list(dict.fromkeys(STANDARD_CLASSES + names))
+    order = list(dict.fromkeys([*STANDARD, *names]))
     legend = [(name, PALETTE[order.index(name) % len(PALETTE)]) for name in names]
     if result.sizes["range"] == 1:
         return stacked(ax, "Most probable class", shares[:, 0], Scale.of(result, "scan"), legend)
