@@ -1,3 +1,5 @@
+import os
+import random
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -53,7 +55,10 @@ def test_the_readers_of_a_large_dask_input_do_not_run_ahead(toy, monkeypatch):
 
 
 @pytest.mark.parametrize("wanted", [["total", "parts", "last"], ["zero"]])
-def test_pieces_are_freed_as_the_chain_goes_on(toy, tmp_path, wanted):
+def test_pieces_are_freed_as_the_chain_goes_on(toy, tmp_path, monkeypatch, wanted):
+    # Dask breaks ties in its order by the tasks' names, which are otherwise random.
+    seeded = random.Random(0)
+    monkeypatch.setattr(os, "urandom", seeded.randbytes)
     job, changes = toy.job(), []
 
     def step(*arguments):
