@@ -9,28 +9,42 @@ import numpy as np
 
 from mciwm.block import Block
 from mciwm.detectors import forms
-from mciwm.filter import blank_state, covariance, step
+from mciwm.filter import Estimate, State, blank_state, covariance, step
+from mciwm.matrices import adjoint
 from mciwm.model import Model
 from mciwm.quality import Quality
-from mciwm.training import ABSENT, present
+from mciwm.training import ABSENT, present, scatter
 
 
 def filter_block(
-    model: Model, block: Block, state: np.ndarray | None = None, *, icm: bool = True
+    model: Model,
+    block: Block,
+    state: np.ndarray | None = None,
+    *,
+    icm: bool = True,
+    single_scan: bool = False,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """As ``mciwm.kernel.filter_block``. The states of the two are not interchangeable."""
-    cells, windows = block.cells, block.windows
-    current = blank_state(model, cells.shape)
-    if state is not None:
-        current = _unflatten(current, state)
+    """As ``mciwm.engines.filter_block``. Its states are laid out otherwise than the kernel's."""
+    blank = blank_state(model, block.cells.shape)
+    arrays, after = run(model, block, blank if state is None else _unflatten(blank, state), icm, single_scan)
+    return arrays, _flatten(after)
 
+
+def run(
+    model: Model, block: Block, current: State, icm: bool, single_scan: bool
+) -> tuple[dict[str, np.ndarray], State]:
+    """Take the tested cells through the block's scans."""
+    cells, windows = block.cells, block.windows
     places = (windows != ABSENT).sum(-1) * block.samples.shape[2]
     rows = defaultdict(list)
     for scan, samples in enumerate(block.samples):
         training = np.where(windows[..., None, None] == ABSENT, 0, samples[windows])
         z = training.reshape(len(cells), -1, model.channels).swapaxes(1, 2)
         before = current
-        current, estimate = step(model, before, z, scan in block.edges)
+        if single_scan:
+            current, estimate = _sample_covariance(model, before, z)
+        else:
+            current, estimate = step(model, before, z, scan in block.edges)
 
         found, has_sample = present(z, axis=1).sum(-1), present(samples[cells])
         quality = (
@@ -46,7 +60,34 @@ def filter_block(
         for name, value in {**vars(estimate), **inputs, "quality": quality}.items():
             if name != "singular" and (icm or name != "icm"):
                 rows[name].append(value)
-    return {name: np.stack(values) for name, values in rows.items()}, _flatten(current)
+    return {name: np.stack(values) for name, values in rows.items()}, current
+
+
+def _sample_covariance(model: Model, state: State, z: np.ndarray) -> tuple[State, Estimate]:
+    """The classical estimate, S / N, in the filter's place. It exists for N ≥ m."""
+    valid = present(z, axis=-2)
+    data = scatter(np.where(valid[..., None, :], z, 0).astype(float if model.real else complex), valid)
+    count = data.count[..., None, None]
+    shape = (data.matrix + adjoint(data.matrix)) / (2 * np.maximum(count, 1))
+    state = state._replace(
+        started=data.count >= model.channels, shape=shape + (count == 0) * np.eye(z.shape[-2])
+    )
+    known = np.where(state.started, 1, np.nan)
+    return state, Estimate(
+        icm=covariance(model, state),
+        class_posterior=known[..., None],
+        log_evidence=np.nan * known,
+        effective_snapshots=data.count * known,
+        change_probability=0 * known,
+        spikiness=0 * known,
+        censored=0 * data.count,
+        singular=data.singular,
+    )
+
+
+def scratch_bytes(model: Model) -> int:
+    """About what one cell's step holds at its peak."""
+    return 80 * state_size(model) + 64 * model.channels * (model.snapshots + model.channels**2)
 
 
 def state_size(model: Model) -> int:

@@ -18,6 +18,7 @@ from mciwm.kernel.lanes import LANES, Memory, allocate
 from mciwm.kernel.outputs import Outputs, Tests
 from mciwm.kernel.sweep import Task, run
 from mciwm.model import Model
+from mciwm.packing import blank_row
 from mciwm.training import ABSENT
 
 __all__: list[str] = []  # the pipeline's engine, and no part of the public interface
@@ -33,13 +34,8 @@ def filter_block(
     icm: bool = True,
     single_scan: bool = False,
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Filter a block, from the ``state`` (cell, entry) that the block before left.
-
-    Returns the result's variables, each (scan, cell, ...), and the new state. With ``single_scan``,
-    the sample covariance takes the filter's place, and the model must have one class.
-    """
-    constants = layout.constants(model, single_scan)
-    blank = layout.blank_state(constants)
+    """As ``mciwm.engines.filter_block``."""
+    constants, blank = layout.constants(model, single_scan), blank_row(model)
     scans, cells, snapshots, m = block.samples.shape
     dtype = float if model.real else complex
     windows, steering = np.column_stack([block.windows, block.cells]), block.vectors
@@ -96,11 +92,6 @@ def filter_block(
         del arrays["icm"]
     groups = task.states.array.reshape(-1, blank.size, LANES)
     return arrays, groups.swapaxes(1, 2).reshape(-1, blank.size)[:tested]
-
-
-def state_size(model: Model) -> int:
-    """The numbers in one cell's state."""
-    return layout.blank_state(layout.constants(model)).size
 
 
 def on_compiling(announce: Callable[[], None]) -> AbstractContextManager[object]:

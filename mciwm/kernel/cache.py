@@ -7,20 +7,26 @@ not notice a change in a function from another file. So the folder is ours, and 
 import hashlib
 import os
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
+
+from mciwm.errors import DataWarning
 
 
 @cache
 def folder() -> Path | None:
     """Where this version of the kernel is kept, or None if nowhere can be written."""
     package = Path(__file__).parent
-    sources = [*sorted(package.glob("*.py")), package.parent / "model.py", package.parent / "quality.py"]
+    shared = [package.parent / name for name in ("model.py", "packing.py", "quality.py")]
+    sources = [*sorted(package.glob("*.py")), *shared]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     for root in _roots():
         try:
@@ -48,13 +54,48 @@ def _roots() -> Iterator[Path]:
             yield private
 
 
-def cached(function: Callable[..., None]) -> Any:
+class Cache(FunctionCache):
+    """A fault of the cache is a miss. numba would raise it, and would run damaged machine code."""
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            for code in Path(self.cache_path).glob("*.nbc"):
+                if not _seal(code).exists() or _seal(code).read_bytes() != _digest(code):
+                    code.unlink()
+            return super().load_overload(*key)
+        except Exception:
+            with suppress(OSError):
+                self.flush()  # a damaged index would stop the saving too
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        try:
+            super().save_overload(*entry)
+            for code in Path(self.cache_path).glob("*.nbc"):
+                _seal(code).write_bytes(_digest(code))
+        except Exception as error:
+            message = (
+                f"the compiled kernel cannot be kept in {folder()} ({getattr(error, 'strerror', error)}), so "
+                "the next run will compile it again. Set NUMBA_CACHE_DIR to a folder with room for it."
+            )
+            warnings.warn(message, DataWarning, stacklevel=1)
+
+
+def _seal(code: Path) -> Path:
+    return code.with_suffix(".sha256")
+
+
+def _digest(code: Path) -> bytes:
+    return hashlib.sha256(code.read_bytes()).digest()
+
+
+def cached(function: Callable[..., Any]) -> Any:
     """``function``, compiled on its first call, with the GIL released."""
-    home, before = folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(home or before)  # numba reads it here, and never again for this function
-    try:
-        return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, cache=home is not None)(
-            function
-        )
-    finally:
-        numba.config.CACHE_DIR = before
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if home := folder():
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(home)
+        try:
+            dispatcher._cache = Cache(function)  # numba reads the folder here, and never again
+        finally:
+            numba.config.CACHE_DIR = before
+    return dispatcher

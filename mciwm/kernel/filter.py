@@ -5,24 +5,14 @@ from math import nan
 from typing import NamedTuple
 
 from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, some, where
-from mciwm.kernel.layout import (
-    LOG_WEIGHT,
-    MEAN,
-    MIXTURES,
-    NOISE,
-    STARTED,
-    WHITE,
-    Constants,
-    Work,
-    class_weight,
-    component,
-)
+from mciwm.kernel.layout import Constants, Work, class_weight, component
 from mciwm.kernel.matrices import add_diagonal
 from mciwm.kernel.special import log_sum_exp, probability
 from mciwm.kernel.training import Scatter
 from mciwm.kernel.transition import predict
 from mciwm.kernel.wishart import fresh, update
 from mciwm.model import IMPOSSIBLE
+from mciwm.packing import LOG_WEIGHT, MEAN, MIXTURES, NOISE, STARTED, WHITE
 
 
 class Posterior(NamedTuple):

@@ -1,12 +1,4 @@
-"""How the model, the state and the scratch space lie in memory.
-
-A cell's state is stored in results, so its layout is part of the format:
-
-    STARTED, POWER, LEVEL, VARIANCE                 as in ``mciwm.filter.State``
-    for each class: its log probability, and for each of its W + 1 components:
-        LOG_WEIGHT, DOF, NOISE, LOG_DET, the mean   NOISE is u; the mean has 1, T or 2T entries
-    the posterior mean                              2T entries, T = m(m + 1)/2
-"""
+"""How the model and the scratch space lie in memory. ``mciwm.packing`` lays out the state."""
 
 from math import inf, lgamma
 from typing import NamedTuple
@@ -14,23 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mciwm.kernel.lanes import Floats, Memory, Rows, allocate, compiled
-from mciwm.model import IMPOSSIBLE, Model, log_probability
-
-STARTED, POWER, LEVEL, VARIANCE, MIXTURES = range(5)
-LOG_WEIGHT, DOF, NOISE, LOG_DET, MEAN = range(5)
-WHITE, SYMMETRIC, HERMITIAN = range(3)  # what a class's R is
-
-
-class Form(NamedTuple):
-    """A class, in the terms of ``mciwm.wishart``, and where its components lie in the state."""
-
-    kind: int
-    size: int  # p
-    offset: int  # o
-    g: int
-    h: float
-    start: int
-    stride: int
+from mciwm.model import Model, log_probability
+from mciwm.packing import Form, lay_out
 
 
 class Constants(NamedTuple):
@@ -76,17 +53,7 @@ class Work(NamedTuple):
 
 def constants(model: Model, single_scan: bool = False) -> Constants:
     m, options = model.channels, model.options
-    forms, start = [], MIXTURES
-    for structure in model.classes:
-        kind = WHITE if structure.name == "white" else SYMMETRIC if structure.real else HERMITIAN
-        stride = MEAN + (1, m * (m + 1) // 2, m * (m + 1))[kind]
-        g = m // structure.size * (2 if structure.real and not model.real else 1)
-        start += 1  # past the class's probability
-        forms.append(
-            Form(kind, structure.size, structure.offset, g, 0.5 if structure.real else 1.0, start, stride)
-        )
-        start += stride * (int(options.components) + 1)
-
+    forms, shape = lay_out(model)
     order, speckle_variance, censor_ratio = 1.0, 0.0, inf
     if model.compound or options.censor:
         from mciwm import robust  # and with it SciPy, which the default run does without
@@ -113,22 +80,8 @@ def constants(model: Model, single_scan: bool = False) -> Constants:
         speckle_order=float(order),
         speckle_variance=speckle_variance,
         speckle_log_gamma=lgamma(order),
-        shape=start,
+        shape=shape,
     )
-
-
-def blank_state(model: Constants) -> np.ndarray:
-    """One cell's state before any data, as ``mciwm.filter.blank_state`` gives it."""
-    m = model.channels
-    state = np.zeros(model.shape + m * (m + 1))
-    diagonal = np.cumsum(np.arange(1, m + 1)) - 1
-    state[POWER] = state[model.shape + diagonal] = 1
-    for form in model.forms:
-        state[form.start - 1] = IMPOSSIBLE
-        for start in form.start + form.stride * np.arange(model.components + 1):
-            state[start + LOG_WEIGHT], state[start + DOF] = IMPOSSIBLE, form.size + 4
-            state[start + MEAN + diagonal[: form.size]] = 1
-    return state
 
 
 def work(model: Constants, columns: int) -> Work:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from mciwm.kernel.basis import original
 from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, lanes, prefetch, where
-from mciwm.kernel.layout import POWER, STARTED, Constants
+from mciwm.kernel.layout import Constants
 from mciwm.kernel.matrices import trace, triangle, whiten
+from mciwm.packing import POWER, STARTED
 
 
 class Outputs(NamedTuple):

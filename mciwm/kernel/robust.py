@@ -3,11 +3,12 @@
 from math import inf, pi
 
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes, maximum, some, sqrt, where
-from mciwm.kernel.layout import LEVEL, POWER, STARTED, VARIANCE, Constants, Work
+from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import add_diagonal, factorise, whiten
 from mciwm.kernel.special import exp, log
 from mciwm.kernel.training import Scatter, scatter, total, valid
 from mciwm.model import TYLER_STEPS
+from mciwm.packing import LEVEL, POWER, STARTED, VARIANCE
 
 
 @compiled

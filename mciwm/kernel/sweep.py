@@ -11,11 +11,12 @@ from mciwm.kernel import robust
 from mciwm.kernel.basis import rotate
 from mciwm.kernel.filter import sample_covariance, step
 from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, gather, lanes, load, where
-from mciwm.kernel.layout import STARTED, Constants, Work
+from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import factorise
 from mciwm.kernel.outputs import Outputs, Place, Tests, write, write_detector_inputs, write_icm, write_one
 from mciwm.kernel.training import scatter, total, valid
 from mciwm.model import FLOOR
+from mciwm.packing import STARTED
 from mciwm.quality import Quality
 
 MISSING_SAMPLE, SHORT_TRAINING, NO_TRAINING, NO_ESTIMATE, SINGULAR = map(int, list(Quality)[:5])

@@ -3,23 +3,11 @@
 from math import inf
 
 from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, some, where
-from mciwm.kernel.layout import (
-    DOF,
-    HERMITIAN,
-    LOG_DET,
-    LOG_WEIGHT,
-    MEAN,
-    SYMMETRIC,
-    WHITE,
-    Constants,
-    Form,
-    Work,
-    class_weight,
-    component,
-)
+from mciwm.kernel.layout import Constants, Work, class_weight, component
 from mciwm.kernel.matrices import add_diagonal, factorise, trace, triangle
 from mciwm.kernel.special import log, log_sum_exp
 from mciwm.model import IMPOSSIBLE, LEAST_EXCESS
+from mciwm.packing import DOF, HERMITIAN, LOG_DET, LOG_WEIGHT, MEAN, SYMMETRIC, WHITE, Form
 
 
 @compiled

@@ -4,9 +4,10 @@ from math import log as ln
 from math import pi
 
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes, maximum
-from mciwm.kernel.layout import DOF, HERMITIAN, LOG_DET, LOG_WEIGHT, MEAN, NOISE, WHITE, Constants, Form, Work
+from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import add_diagonal, factorise, trace
 from mciwm.kernel.special import exp, log, log_gamma_ratio
+from mciwm.packing import DOF, HERMITIAN, LOG_DET, LOG_WEIGHT, MEAN, NOISE, WHITE, Form
 
 
 @compiled

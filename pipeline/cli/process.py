@@ -92,7 +92,7 @@ def command(
     Writes the covariances, the probabilities of their classes, and the inputs of the detectors.
     The same command resumes an unfinished output, and leaves a finished one alone.
     """
-    from mciwm.kernel import on_compiling
+    from mciwm.engines import on_compiling
     from pipeline.cube import open_cube
     from pipeline.filtering import Settings, make_job, make_plan
     from pipeline.filtering.description import describe

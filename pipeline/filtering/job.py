@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import __version__
-from mciwm.model import Model
+from mciwm import __version__, engines
+from mciwm.packing import LANES
 from mciwm.structures import Structure
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest
@@ -18,7 +18,6 @@ from pipeline.schema import PREFIX, VARIABLES, stamp
 BLOCK_BYTES = 24_000_000
 SMALL_BLOCK_BYTES = 3_000_000  # below this, a block's fixed costs outweigh a second core
 BLOCK_SCANS = 64  # the state that is saved after a block is then a few percent of its output
-GROUP = 8  # the kernel takes so many cells at once
 COMPILER_BYTES = 330_000_000  # numba, at the peak of the first run's compilation
 # Attributes that describe the samples' variable, and would mislead on the result as a whole.
 OWN_ATTRIBUTES = (
@@ -39,7 +38,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         "channel_conj": model.channels,
         "structure": len(model.classes),
         "steering": plan.steering.sizes["steering"],
-        "state_entry": _state_size(model),
+        "state_entry": engines.state_size(model),
     }
     step = Step(
         model,
@@ -75,14 +74,6 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
 
 def _kept(cube: xr.DataArray) -> tuple[str, ...]:
     return tuple(map(str, cube.dims[: cube.dims.index("scan")]))
-
-
-def _state_size(model: Model) -> int:
-    if model.compiled:
-        from mciwm.kernel import state_size
-    else:
-        from mciwm.stream import state_size
-    return state_size(model)
 
 
 def _dtype(plan: Plan, name: str) -> np.dtype:
@@ -166,9 +157,9 @@ def _chunks(plan: Plan, sizes: dict[str, int]) -> dict[str, int]:
     room = max(BLOCK_BYTES // slowness // per_scan, 1)  # cell-scans
     length = min(scans, BLOCK_SCANS)
 
-    shared = max(cells // 8, SMALL_BLOCK_BYTES // per_scan // scans, GROUP * isqrt(cells // GROUP))
-    groups = even_chunk(-(-cells // GROUP), max(min(room // length, shared) // GROUP, 1))
-    width = min(GROUP * groups, cells)
+    shared = max(cells // 8, SMALL_BLOCK_BYTES // per_scan // scans, LANES * isqrt(cells // LANES))
+    groups = even_chunk(-(-cells // LANES), max(min(room // length, shared) // LANES, 1))
+    width = min(LANES * groups, cells)
     return dict.fromkeys(_kept(plan.cube), 1) | {"range": width, "scan": even_chunk(scans, room // width)}
 
 
@@ -181,8 +172,9 @@ def _scratch_bytes(plan: Plan, sizes: dict[str, int], chunks: dict[str, int]) ->
     outputs = 16 * chunks["scan"] * chunks["range"] * (m * m + tests)
     state = 8 * sizes["state_entry"]
     if not model.compiled:
-        per_cell = 10 * state + 64 * model.snapshots * m + 64 * m**3
+        from mciwm.stream import scratch_bytes
+
         draws = max(getattr(family, "draws", 0) for family in model.classes)
-        return 2 * outputs + chunks["range"] * per_cell + 128 * draws * m * m
-    lanes = GROUP * (2 * state + 16 * (6 * m * m + 2 * m * (model.snapshots + sizes["steering"]) + tests))
+        return 2 * outputs + chunks["range"] * scratch_bytes(model) + 128 * draws * m * m
+    lanes = LANES * (2 * state + 16 * (6 * m * m + 2 * m * (model.snapshots + sizes["steering"]) + tests))
     return 3 * samples + lanes + outputs * (plan.settings.precision == "single")

@@ -1,28 +1,16 @@
 """What one task of ``process`` computes."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from mciwm import DataWarning, InputError
+from mciwm import DataWarning, InputError, engines
 from mciwm.block import Block
 from mciwm.model import Model
 from pipeline.engine.job import Arrays, Field, Piece, Region
 from pipeline.filtering.summary import faults_in, tally
-
-
-def filter_of(model: Model, single_scan: bool = False) -> Callable[..., tuple[Arrays, np.ndarray]]:
-    """The kernel where it can run the model, and else the readable filter."""
-    if model.compiled:
-        from mciwm import kernel
-
-        return partial(kernel.filter_block, single_scan=single_scan)
-    from mciwm import stream
-
-    return stream.filter_block
 
 
 @dataclass(frozen=True)
@@ -58,8 +46,8 @@ class Step:
         before = state.get("filter", inputs.get("previous"))
         if before is not None:
             before = before.reshape(tile.stop - tile.start, -1)
-        arrays, after = filter_of(self.model, self.single_scan)(
-            self.model, block, before, icm="icm" in self.fields
+        arrays, after = engines.filter_block(
+            self.model, block, before, icm="icm" in self.fields, single_scan=self.single_scan
         )
         counts = tally(self.model, block, arrays)
         for fault in faults_in(counts) if self.warn else ():

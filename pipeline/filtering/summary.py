@@ -8,6 +8,7 @@ import numpy as np
 
 from mciwm.block import Block
 from mciwm.channels import faults
+from mciwm.engines import kernel_works
 from mciwm.model import Model
 from mciwm.quality import Quality
 from pipeline.engine.job import Arrays
@@ -34,6 +35,8 @@ def tally(model: Model, block: Block, arrays: Arrays) -> Counter[str]:
     winners = arrays["class_posterior"].argmax(-1)[quality & Quality.NO_ESTIMATE.value == 0]
     for family, count in zip(model.classes, np.bincount(winners, minlength=len(model.classes)), strict=True):
         counts[f"class {family.name}"] = count
+    if model.compiled and not kernel_works():
+        counts["uncompiled"] = quality.size
     if model.options.censor:
         counts["censored"] = arrays["censored"].sum()
         counts["trained"] = np.count_nonzero(quality & Quality.NO_TRAINING.value == 0) * model.snapshots
@@ -88,6 +91,11 @@ def summary(counts: Counter[str]) -> list[str]:
         *flags,
         *(f"  {fault}" for fault in list(faults_in(counts))[:8]),
     ]
+    if counts["uncompiled"]:  # on a cluster, the warning of this stays in the workers' logs
+        lines.append(
+            f"engine: the readable filter ran {counts['uncompiled'] / cells:.0%} of the cell-scans, "
+            "since the kernel could not be compiled"
+        )
     if counts["trained"]:
         lines.append(f"censored: {counts['censored'] / counts['trained']:.2%} of the training snapshots")
     if counts["judged"] >= FEWEST_JUDGED and counts["far"] > TOO_MANY_FAR * counts["judged"]:

@@ -12,11 +12,10 @@ from math import prod
 import numpy as np
 import xarray as xr
 
-from mciwm import DataWarning
+from mciwm import DataWarning, engines
 from mciwm.block import Block
 from mciwm.model import Model, resolve
 from mciwm.training import ABSENT, present, windows
-from pipeline.filtering.step import filter_of
 
 STREAMS, SCANS = 32, 192
 NEIGHBOURS = 8  # streams that come from one read
@@ -72,7 +71,7 @@ def choose(model: Model, samples: np.ndarray, names: Sequence[str]) -> tuple[Mod
     @cache
     def evidence(clutter: str, tau: float) -> float:
         """Per snapshot. Nothing is censored, since densities of different snapshots cannot be compared."""
-        arrays, _ = filter_of(model)(variant(clutter, tau, censor=False), Block(samples), icm=False)
+        arrays, _ = engines.filter_block(variant(clutter, tau, censor=False), Block(samples), icm=False)
         return float(arrays["log_evidence"][scored].sum() / counts[scored].sum())
 
     def best_tau(clutter: str) -> float:

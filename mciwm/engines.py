@@ -1,0 +1,85 @@
+"""Which form of the filter runs a model: the kernel wherever it can, and else the readable one."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+import numpy as np
+
+from mciwm.block import Block
+from mciwm.errors import DataWarning
+from mciwm.model import Model, Options, resolve
+from mciwm.packing import blank_row
+
+_trying = threading.Lock()
+
+
+def filter_block(
+    model: Model,
+    block: Block,
+    state: np.ndarray | None = None,
+    *,
+    icm: bool = True,
+    single_scan: bool = False,
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Filter a block, from the ``state`` (cell, entry) that the block before left.
+
+    Returns the result's variables, each (scan, cell, ...), and the new state. With ``single_scan``,
+    the sample covariance takes the filter's place, and the model must have one class.
+    """
+    if not model.compiled:
+        from mciwm.stream import filter_block as run
+    elif kernel_works():
+        from mciwm.kernel import filter_block as run
+    else:
+        from mciwm.fallback import filter_block as run
+    return run(model, block, state, icm=icm, single_scan=single_scan)
+
+
+def state_size(model: Model) -> int:
+    """The numbers in one cell's state."""
+    if model.compiled:
+        return blank_row(model).size
+    from mciwm import stream
+
+    return stream.state_size(model)
+
+
+def kernel_works() -> bool:
+    """Whether this process can run the kernel. The first call compiles or loads it, or warns."""
+    with _trying:
+        return _try_kernel()
+
+
+@cache
+def _try_kernel() -> bool:
+    try:
+        from mciwm import kernel
+
+        kernel.filter_block(resolve(Options(), 2, 2, real=False), Block(np.eye(2, dtype=complex)[None, None]))
+    except (MemoryError, DataWarning):
+        raise
+    except Exception as error:  # numba and LLVM raise errors of any type
+        cause = f"{type(error).__name__}: {error}".splitlines()[0][:120]
+        message = (
+            f"the kernel cannot be compiled ({cause}). The readable filter runs in its place, with the same "
+            "results, but is far slower. Upgrade mciwm, or install an earlier numba."
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
+        return False
+    return True
+
+
+@contextmanager
+def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Within this context, call ``announce`` if the kernel is not cached and has to be compiled."""
+    with ExitStack() as stack:
+        try:
+            from mciwm import kernel
+
+            stack.enter_context(kernel.on_compiling(announce))
+        except Exception:  # ``kernel_works`` says why, if the kernel is needed
+            pass
+        yield

@@ -1,0 +1,104 @@
+"""The kernel's cache may be in any state, and numba may fail altogether."""
+
+import errno
+import importlib.util
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numba.core.caching import IndexDataCacheFile
+from numpy.testing import assert_allclose
+
+from mciwm import DataWarning, fallback, kernel
+from mciwm.block import Block
+from mciwm.kernel import cache
+from mciwm.model import Options, resolve
+from pipeline import open_cube, open_result, process
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def compile_anew(tmp_path, monkeypatch):
+    """Use a small function as a new process would. Returns whether it came from the cache."""
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "cache")
+    (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
+    spec = importlib.util.spec_from_file_location("small", tmp_path / "small.py")
+    monkeypatch.setitem(sys.modules, "small", module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+
+    def use():
+        function = cache.cached(module.double)
+        assert function(21) == 42
+        return bool(function.stats.cache_hits)
+
+    return use
+
+
+@pytest.mark.parametrize("suffix", ["nbc", "nbi", "sha256"])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:20] + bytes(len(b) - 21) + b[-1:]]
+)
+def test_a_damaged_cache_is_a_miss_and_is_mended(compile_anew, tmp_path, suffix, damage):
+    assert (compile_anew(), compile_anew()) == (False, True)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(damage(file.read_bytes()))
+    assert (compile_anew(), compile_anew()) == (False, True)
+
+
+def test_a_cache_that_cannot_be_written_is_a_miss(compile_anew, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EFBIG, "File too large")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(IndexDataCacheFile, "_save_data", refuse)
+        with pytest.warns(DataWarning, match="cannot be kept .*File too large"):
+            assert not compile_anew()
+    assert (compile_anew(), compile_anew()) == (False, True)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("training", "snapshots"), [(0, 6), (6, 1)])
+@pytest.mark.parametrize(
+    ("options", "single_scan"),
+    [({}, False), ({"clutter": "compound", "censor": True}, False), ({"classes": ["general"]}, True)],
+)
+def test_the_kernel_and_its_stand_in_take_each_others_states(
+    real, training, snapshots, options, single_scan, monkeypatch
+):
+    monkeypatch.setattr(fallback, "SCRATCH", 200_000)  # several strips
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(9, 14, snapshots, 5, 2)) @ [1, 0 if real else 1j] @ rng.normal(size=(5, 5))
+    z[:4, 3:], z[6, 5] = np.nan, 0
+    model = resolve(Options(**options), 5, 6, real)
+
+    def run(engine, scans, state=None):
+        block = Block(z[scans], training, tested=slice(1, 13), steering=np.eye(5)[:2])
+        return engine.filter_block(model, block, state, single_scan=single_scan)
+
+    whole, state = run(kernel, slice(None))[0], None
+    for engine, start in (fallback, 0), (kernel, 3), (fallback, 5), (kernel, 7):
+        scans = slice(start, start + (2 if start else 3))
+        part, state = run(engine, scans, state)
+        for name, values in whole.items():
+            assert_allclose(part[name], values[scans], rtol=1e-6, atol=1e-7, err_msg=name)
+
+
+@pytest.mark.parametrize("fault", ["import", "compilation"])
+def test_without_a_working_numba_the_command_runs_and_says_so(tmp_path, fault):
+    (tmp_path / "numba.py").write_text("raise ImportError('numba needs another NumPy')")
+    broken = {"PYTHONPATH": str(tmp_path)} if fault == "import" else {"NUMBA_DISABLE_JIT": "1"}
+    source, part = ROOT / "data/example.zarr", "scan=:4,range=:24"
+    command = ["-m", "pipeline", "process", source, "--select", part, "-o", tmp_path / "out.zarr"]
+    run = subprocess.run(
+        [sys.executable, *command], env=os.environ | broken, cwd=ROOT, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert run.stderr.count("warning: the kernel cannot be compiled") == 1
+    assert "the readable filter ran 100% of the cell-scans" in run.stdout
+    expected = process(open_cube(source, select=part))
+    xr.testing.assert_allclose(open_result(tmp_path / "out.zarr").icm, expected.icm, rtol=1e-8)
