@@ -10,25 +10,30 @@ from typing import Any
 import xarray as xr
 
 from mciwm import DataWarning, InputError
+from mciwm.model import MAX_CHANNELS
 from pipeline.cube.axes import Undecided
-from pipeline.cube.candidates import Candidate, candidates, choose
+from pipeline.cube.candidates import Candidate, candidates, choose, contenders, passed_over
 from pipeline.cube.opening import Reading, read
+from pipeline.engine.budget import DEFAULT_MEMORY, least_memory, show_bytes
+from pipeline.engine.job import Job
+from pipeline.filtering import Settings, make_job, make_plan
 from pipeline.readers import open_archive
 from pipeline.readers.archive import Archive
-from pipeline.survey import examine
+from pipeline.survey import examine, require_data
 
 DETAILED, LISTED = 8, 40  # variables
+FEW_CHANNELS = 32
 
 
 def inspect(path: str | os.PathLike, var: str | None = None, **options: Any) -> Iterator[str]:
     """The lines of the report. ``options`` are the reading options that the user has settled."""
     reading = Reading(**options)
-    archive = open_archive(path, reading.dtype)
+    archive = open_archive(path, reading.dtype, interleave=reading.interleave)
     found = candidates(archive)
-    best = [candidate for candidate in found if candidate.rank == found[0].rank]
-    best = best if var is None and best else [choose(archive, var)]
-    yield f"{archive.location}: {archive.format}"
+    best = (var is None and contenders(archive, found)) or [choose(archive, var)]
+    yield f"{archive.place}: {archive.format}"
     yield from archive.notes
+    yield from passed_over(archive, LISTED)
 
     commands, errors = [], []
     for candidate in best[:DETAILED]:
@@ -41,7 +46,7 @@ def inspect(path: str | os.PathLike, var: str | None = None, **options: Any) -> 
             yield f"  cannot be read: {error}" if len(best) > 1 else "  cannot be read"
         else:
             needed = {"var": candidate.var} if var or len(best) > 1 else {}
-            remark = "  # check the guess first" if guesses else ""
+            remark = "  # check the guess first" if guesses.keys() - {"memory"} else ""
             commands.append(_command(archive, needed | options | guesses) + remark)
 
     others = [candidate for candidate in found if candidate.paths not in [c.paths for c in best[:DETAILED]]]
@@ -67,12 +72,13 @@ def _details(
     archive: Archive, candidate: Candidate, reading: Reading, guesses: dict[str, Any]
 ) -> Iterator[str]:
     """Where the file leaves something open, try what its error suggests, and add that to ``guesses``."""
-    cube: xr.DataArray | None = None
-    while cube is None:
+    while True:
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", DataWarning)
                 cube = read(archive, candidate, replace(reading, **guesses))
+                job = _plan(cube)
+            break
         except Undecided as error:
             if error.guess.keys() & guesses.keys() or any(getattr(reading, name) for name in error.guess):
                 raise
@@ -80,15 +86,29 @@ def _details(
             yield f"undecided: {error}"
     if guesses:
         yield f"with the guess {shlex.join(_flags(guesses))}:"
-    yield from cube.encoding["description"][1 + len(archive.notes) :]
+    yield from cube.encoding["description"][1 + len(archive.notes) + bool(archive.passed_over) :]
     found = examine(cube)
     yield f"missing: {found.missing:.1%} of the samples" + (
         "" if found.complete else " in an evenly spread excerpt"
     )
     findings = [*(str(warning.message) for warning in caught), *found.findings]
     yield from (f"warning: {finding}" for finding in findings)
+    require_data(cube, found)
     if not found.findings and found.missing < 1:
         yield "no dead or dependent channel, large DC offset or clipping was seen"
+    if (needed := least_memory(job)) > DEFAULT_MEMORY:
+        guesses["memory"] = show_bytes(needed * 1.01).replace(" ", "")
+
+
+def _plan(cube: xr.DataArray) -> Job:
+    """What ``process`` would do with no filter option. It raises whatever that would."""
+    if (channels := cube.sizes["channel"]) > MAX_CHANNELS:
+        raise Undecided(
+            f"there are {channels} channels, and the filter takes up to {MAX_CHANNELS}. "
+            f"Check which axis is the channel, or keep some, as with --select channel=0:{FEW_CHANNELS}.",
+            select=f"channel=0:{FEW_CHANNELS}",
+        )
+    return make_job(make_plan(cube, Settings()))
 
 
 def _flags(options: dict[str, Any]) -> Iterator[str]:
@@ -99,7 +119,7 @@ def _flags(options: dict[str, Any]) -> Iterator[str]:
 
 
 def _command(archive: Archive, options: dict[str, Any]) -> str:
-    path = str(archive.location)
+    path = str(archive.place)
     return shlex.join(
         ["python", "-m", "pipeline", "process", f"./{path}" if path[0] == "-" else path, *_flags(options)]
     )

@@ -1,6 +1,7 @@
 """Opening what the commands write: Zarr or NetCDF alike, and only when it is whole."""
 
 import atexit
+import hashlib
 import json
 import math
 import os
@@ -13,8 +14,9 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline.engine.labels import digest, with_free_text
-from pipeline.engine.places import Place, blaming, checksum
-from pipeline.engine.store import as_store, format_of
+from pipeline.engine.store import format_of
+from pipeline.files.faults import blaming
+from pipeline.files.places import Place
 from pipeline.schema import FORMAT_VERSION, PREFIX, Kind
 
 GROUP = "mciwm"  # of a result written into its input's store
@@ -38,7 +40,7 @@ def open_result(path: str | os.PathLike, *, storage_options: dict[str, Any] | No
     of one of them. Complex variables come back complex from either format. Raises `InputError` if the
     output is unfinished or has lost chunks.
     """
-    return _open(Place.at(path, **storage_options or {}), None, chunks={})
+    return _open(Place.at(path, storage_options), None, chunks={})
 
 
 def open_stored(
@@ -48,7 +50,7 @@ def open_stored(
 
     Its ``encoding`` holds ``source``, and a ``fingerprint`` that changes when the output does.
     """
-    return _open(Place.at(path, **storage_options or {}), kind, chunks=None)
+    return _open(Place.at(path, storage_options), kind, chunks=None)
 
 
 def receipt_of(place: Place) -> Receipt | None:
@@ -57,7 +59,7 @@ def receipt_of(place: Place) -> Receipt | None:
         if not place.is_folder():
             import h5py
 
-            with place.fs.open(place.path) as stream, h5py.File(stream) as file:
+            with place.open() as stream, h5py.File(stream) as file:
                 return json.loads(file.attrs.get(RECEIPT, "null"))
         if format_of(place) is None:
             return None
@@ -75,7 +77,7 @@ def _open(place: Place, kind: Kind | None, chunks: dict | None) -> xr.Dataset:
         dataset, receipt = (_open_zarr if place.is_folder() else _open_netcdf)(place, chunks)
         try:
             _refuse_foreign(place, dataset, kind)
-            content = _audit(place, dataset, receipt) if place.is_folder() else place.signature()
+            content = _audit(place, dataset, receipt) if place.is_folder() else _mark_of_file(place)
         except BaseException:
             dataset.close()
             raise
@@ -122,7 +124,7 @@ def _decode(source: Any, **options: Any) -> xr.Dataset:
 def _open_zarr(place: Place, chunks: dict | None) -> tuple[xr.Dataset, Receipt | None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
-        store = xr.backends.ZarrStore.open_group(as_store(place), mode="r", consolidated=None)
+        store = xr.backends.ZarrStore.open_group(place.as_store(), mode="r", consolidated=None)
     receipt = json.loads(store.zarr_group.attrs.get(RECEIPT, "null"))
     return _decode(store, engine="store", chunks=chunks), receipt
 
@@ -164,10 +166,20 @@ def _audit(place: Place, dataset: xr.Dataset, receipt: Receipt | None) -> list[A
         whole = mixed = 0
         for key, size, stamp in (place / str(name)).files():
             whole += size == full and key[-1].isdigit()
-            mixed += checksum(key, size, stamp)
+            mixed += _mark(key, size, stamp)
         expected = math.prod(-(-size // chunk) for size, chunk in zip(variable.shape, shape, strict=True))
         if receipt and name in receipt["fields"] and whole < expected:
             lost = f"{expected - whole} of the {expected} chunks of {name}"
             raise InputError(f"{place} is damaged: {lost} are lost or cut short. Copy or compute it again.")
         summary.append(mixed)
     return summary
+
+
+def _mark(*facts: Any) -> int:
+    """A number for one file's entry in a listing. A sum of them does not depend on the order."""
+    return int.from_bytes(hashlib.blake2b(repr(facts).encode(), digest_size=8).digest())
+
+
+def _mark_of_file(place: Place) -> int:
+    info = place.fs.info(place.path)
+    return _mark(info["size"], info.get("ETag", info.get("mtime")))

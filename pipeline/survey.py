@@ -12,6 +12,7 @@ import xarray as xr
 from mciwm import DataWarning, InputError
 from mciwm.channels import diagnose
 from mciwm.training import present
+from pipeline.cube import wrapping
 from pipeline.cube.axes import CUBE_ROLES
 from pipeline.cube.excerpt import excerpt
 from pipeline.cube.selection import POSITION
@@ -33,25 +34,30 @@ class Survey:
 def survey(cube: xr.DataArray) -> Survey:
     """Warn of what ``examine`` finds, and refuse a cube that has no valid sample."""
     found = examine(cube)
-    findings = found.findings
-    if found.missing == 1 and not (seen := not found.complete and _has_valid_sample(cube)):
-        if seen is not None:
-            source = cube.encoding.get("source", f"'{cube.name}'")
-            raise InputError(
-                f"{source} has no valid sample: each is zero in every channel, or not finite in some. "
-                + (
-                    " ".join(f"{text[0].upper()}{text[1:]}" for text in findings[:2])
-                    or "Check --var and --select."
-                )
-            )
-        findings = [*findings, "no valid sample was found in the parts of the input that were looked at."]
-    for finding in findings:
+    require_data(cube, found)
+    for finding in found.findings:
         warnings.warn(finding, DataWarning, stacklevel=2)
     return found
 
 
+def require_data(cube: xr.DataArray, found: Survey) -> None:
+    """Refuse a cube that has no valid sample, with the findings that may say why."""
+    if found.missing < 1 or (seen := not found.complete and _has_valid_sample(cube)):
+        return
+    if seen is None:
+        message = "no valid sample was found in the parts of the input that were looked at."
+        warnings.warn(message, DataWarning, stacklevel=3)
+        return
+    source = cube.encoding.get("source", f"'{cube.name}'")
+    causes = " ".join(f"{text[0].upper()}{text[1:]}" for text in found.findings[:2])
+    raise InputError(
+        f"{source} has no valid sample: each is zero in every channel, or not finite in some. "
+        + (causes or "Check --var and --select.")
+    )
+
+
 def examine(cube: xr.DataArray) -> Survey:
-    """Look for missing samples, faulty channels, a DC offset, clipping and a lost imaginary part."""
+    """Look for missing samples, faulty channels, wrapping, an offset, clipping and a lost imaginary part."""
     kept = [str(dim) for dim in cube.dims if dim not in CUBE_ROLES]
     lead = cube.shape[: len(kept)]
     places: dict[str, list[str]] = {}
@@ -95,6 +101,9 @@ def _findings(cube: xr.DataArray, values: np.ndarray, valid: np.ndarray, alone: 
         return
     z = values[valid].reshape(-1, len(labels))
     z = np.delete(z, list(faulty), axis=1) if len(faulty) < len(labels) else z
+    if wrapped := wrapping.finding(z):  # which would pass for an offset, or for clipping
+        yield wrapped
+        return
     z = z.astype(np.result_type(z, float)) / (abs(z).max() or 1)
     if z.dtype.kind == "c" and not z.imag.any():
         yield "the samples are complex, but every imaginary part is zero. It may have been lost in an export."

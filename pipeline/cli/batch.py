@@ -15,8 +15,8 @@ import click
 
 from mciwm import InputError
 from pipeline.cli.console import say
-from pipeline.cli.running import Running, announce, carry_out, connected, run
-from pipeline.credentials import redact
+from pipeline.cli.running import Running, announce, carry_out, connected, forewarn, run
+from pipeline.files.credentials import redact, without_query
 
 if TYPE_CHECKING:
     from pipeline.engine.job import Job
@@ -65,7 +65,7 @@ def _name_outputs(
 ) -> dict[str, str | None]:
     """The output of each input, or None for one in place."""
     from pipeline.engine.output import PARTIAL
-    from pipeline.engine.places import Place
+    from pipeline.files.places import Place
 
     if output and len(inputs) == 1 and not _is_folder(output):
         return {inputs[0]: output}
@@ -73,9 +73,7 @@ def _name_outputs(
         raise InputError(f"with several inputs, -o names a folder, such as results/, not {redact(output)}.")
     names = {}
     for source in {Place.at(name).path: name for name in inputs}.values():  # each once
-        folder, slash, name = (
-            (source.partition("?")[0] if "://" in source else source).rstrip("/").rpartition("/")
-        )
+        folder, slash, name = without_query(source).rstrip("/").rpartition("/")
         folder = f"{output.rstrip('/')}/" if output else folder + slash
         names[source] = folder + PurePosixPath(name).stem + suffix
     # When a command is repeated, its pattern may also match what it wrote the first time.
@@ -98,8 +96,9 @@ def _name_outputs(
 
 def _is_folder(output: str) -> bool:
     """Whether -o names a folder to write into, and not the output itself."""
-    from pipeline.engine.places import Place, blaming
     from pipeline.engine.store import format_of
+    from pipeline.files.faults import blaming
+    from pipeline.files.places import Place
 
     if PurePosixPath(output).suffix.lower() in (".nc", ".zarr"):
         return False
@@ -127,8 +126,8 @@ def _run_many(
 
     from pipeline.engine.budget import allot
     from pipeline.engine.output import Output
-    from pipeline.engine.places import Place
     from pipeline.engine.runs import Run, start
+    from pipeline.files.places import Place
 
     ends: dict[str, End] = {}
     group: dict[str, Run] = {}
@@ -160,6 +159,7 @@ def _run_many(
                 if not _fit([job, *(each.job for each in group.values())], running.memory):
                     flush(client)
                 reserved = sum(each.bytes_left for each in group.values())
+                forewarn(output)
                 # Never redone: else a batch with --overwrite could not be resumed.
                 begun = start(
                     job,

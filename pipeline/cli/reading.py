@@ -18,6 +18,15 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "TYPE",
         "help": "Sample type of a raw file, by SigMF's names: ci16_le, cf32_le, ...",
     },
+    "interleave": {
+        "metavar": "N",
+        "type": int,
+        "help": "A raw file holds N values of I, then N of Q: 2 for a TI DCA1000's two lanes.  [default: 1]",
+    },
+    "reinterpret": {
+        "metavar": "TYPE",
+        "help": "Undo a wrap-around: i16 for signed integers saved as unsigned, u16 for the reverse.",
+    },
     "select": {
         "metavar": "DIM=PART",
         "multiple": True,

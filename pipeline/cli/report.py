@@ -11,9 +11,10 @@ import click
 
 from mciwm import InputError
 from pipeline.cli.console import say
+from pipeline.files.credentials import without_query
 
 if TYPE_CHECKING:
-    from pipeline.engine.places import Place
+    from pipeline.files.places import Place
 
 SIGNATURE = b'<meta name="generator" content="mciwm '
 
@@ -47,7 +48,8 @@ def command(
     RESULT is an output of `process`. The page works offline, and checks the model against the data.
     """
     from pipeline.engine.output import Output
-    from pipeline.engine.places import Place, blaming
+    from pipeline.files.faults import blaming
+    from pipeline.files.places import Place
     from pipeline.results import open_stored
 
     with ExitStack() as stack:
@@ -84,12 +86,12 @@ def _default_output(path: str) -> str:
     >>> _default_output("trials/a.1.icm.zarr/"), _default_output("a.zarr/mciwm")
     ('trials/a.1.report.html', 'a.report.html')
     """
-    path = (path.partition("?")[0] if "://" in path else path).rstrip("/")
+    path = without_query(path).rstrip("/")
     return re.sub(r"(\.icm)?(\.zarr(/mciwm)?|\.nc)?$", "", path, count=1) + ".report.html"
 
 
 def _refuse_occupied(place: Place, overwrite: bool) -> None:
-    from pipeline.engine.places import blaming
+    from pipeline.files.faults import blaming
 
     with blaming(f"cannot write {place}"):
         if place.is_folder():

@@ -15,7 +15,7 @@ import click
 from mciwm import InputError
 from pipeline.cli.console import say
 from pipeline.cli.progress import progress
-from pipeline.credentials import redact
+from pipeline.files.credentials import redact
 
 if TYPE_CHECKING:
     from pipeline.engine.budget import Budget
@@ -72,13 +72,14 @@ def run(
     """Write a job's output, or finish it, or find it finished. ``sources`` are never replaced."""
     from pipeline.engine.budget import allot
     from pipeline.engine.output import Output
-    from pipeline.engine.places import Place
     from pipeline.engine.runs import Outcome, start
+    from pipeline.files.places import Place
 
     target = output if isinstance(output, Output) else Output.at(output)
     places = [Place.at(source) for source in sources]
     target.spare(places)
     allot([job], running.memory, 1)  # a budget that is too small is refused before anything is written
+    forewarn(target)
     begun = start(job, target, places, overwrite=running.overwrite, redo=running.overwrite)
     if isinstance(begun, Outcome):
         say(f"{begun.output} is already finished. --overwrite computes it again.")
@@ -91,12 +92,22 @@ def run(
     return end
 
 
+def forewarn(output: Output) -> None:
+    from pipeline.files.faults import blaming
+
+    with blaming(f"cannot write {output.place}"):
+        if output.resumable():
+            say(f"reading the unfinished work in {output.partial}, to check it")
+
+
 def announce(begun: Run) -> None:
     from pipeline.engine.budget import show_bytes
 
     form = "NetCDF" if begun.output.netcdf else "Zarr"
     blocks = _count(begun.done.size, "block")
     say(f"output: {begun.output.place}, {show_bytes(begun.work.chunks.grid.nbytes)} of {form} in {blocks}")
+    if begun.doubted:
+        say(f"computing again: {_count(begun.doubted, 'tile')} whose earlier work fails its checksums")
     if begun.done.any():
         say(f"resuming: {begun.done.sum():,} of {blocks} are done")
 

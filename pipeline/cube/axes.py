@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mciwm import InputError
+from mciwm.model import MAX_CHANNELS
 from pipeline.cube.labelled import Labelled
 from pipeline.readers.archive import is_unnamed
 from pipeline.schema import VARIABLES
@@ -140,17 +141,22 @@ def _without_names(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Unde
     sizes = [size for size in array.data.shape if size != 1]
     parts = ["complex"] if array.data.dtype.kind != "c" and len(sizes) > 1 and sizes[-1] == 2 else []
     count = len(sizes) - len(parts)
+    sizes, fold = sizes[:count], {}
     if "scan" not in wanted:
         names = ["pulse", "range"][:count] if count < 3 else ["scan", "pulse", "range"]
-    elif pulsed or count == 1:
+    elif pulsed:
         names = ["pulse", "range", "channel"][:count]
+    elif count == 1 or min(sizes[1:][-3:]) > MAX_CHANNELS:  # no axis could be the channel
+        names = ["pulse", "range"][:count] if count < 3 else ["scan", "pulse", "range"]
+        fold = {"fold": min(8, sizes[-min(count, 2)])}
     else:
-        names = ["scan", *["range", "snapshot"][: count - 2], "channel"]
+        names, later = ["scan", *["range", "snapshot"][: count - 2]], sizes[1:][-3:]
+        names.insert(len(names) if later[-1] <= MAX_CHANNELS else 1 + later.index(min(later)), "channel")
     dims = ",".join([*(f"kept{axis}" for axis in range(count - len(names))), *names, *parts])
-    fold = {"fold": 8} if count == 1 and not pulsed else {}
+    flags = "".join(f" --fold {pulses}" for pulses in fold.values())
     return Undecided(
         f"'{array.name}' has axes without names: {array.outline}. Give their roles ({', '.join(wanted)}) "
-        f"in that order, as in --dims {dims}{' --fold 8' if fold else ''}."
+        f"in that order, as in --dims {dims}{flags}."
         + (" If the array was flattened, give --shape too." if count < 3 else ""),
         dims=dims,
         **fold,

@@ -1,13 +1,15 @@
 """Optional corrections of the samples, as lazy views. No value depends on which block is read."""
 
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from mciwm import InputError, conditioning
+from mciwm import DataWarning, InputError, conditioning
 from mciwm.conditioning import HILBERT_REACH, Correction
 from mciwm.training import present
+from pipeline.cube import wrapping
 from pipeline.cube.excerpt import excerpt
 from pipeline.cube.folding import kept_axes
 from pipeline.cube.labelled import Labelled
@@ -42,12 +44,15 @@ def correct(array: Labelled, channels: int, balance: bool) -> Labelled:
     vectors = "pulse" not in array.dims
     data = array.data if vectors else array.data.reshape((*array.data.shape, 1))
     lead = data.shape[: len(kept_axes(array))]
-    found = []
+    found, wrapped = [], None
     for index in np.ndindex(lead):
         part = data[index]
         values = excerpt(part.read, part.shape, BUDGET)
         values = values[present(values)] if vectors else values
+        wrapped = wrapped or wrapping.finding(values)  # the correction would hide it from the survey
         found.append(conditioning.estimate(values.reshape(-1, channels).T, balance))
+    if wrapped:
+        warnings.warn(wrapped, DataWarning, stacklevel=2)
     offset = np.reshape([correction.offset for correction in found], (*lead, channels))
     mixing = np.reshape([c.mixing for c in found], (*lead, channels, 2, 2)) if balance else None
 

@@ -47,7 +47,11 @@ def _vector_pulses(array: Labelled, fold: int | None, snapshots: int | None) -> 
         return 1
     if "scan" in array.dims and not snapshots:
         return array.sizes["pulse"]
-    option, value = ("snapshots", 4 * array.sizes["channel"]) if "channel" in array.dims else ("fold", 8)
+    pulses = array.sizes["pulse"]
+    if "channel" in array.dims and "snapshot" not in array.dims:
+        option, value = "snapshots", min(4 * array.sizes["channel"], max(pulses // 8, 1))
+    else:
+        option, value = "fold", 1 if "channel" in array.dims else min(8, pulses)
     raise Undecided(
         f"'{array.name}' {array.outline} is a train of pulses. Cut it into scans: --fold M makes vectors "
         f"of M pulses, and --snapshots S takes S vectors a scan. Try --{option} {value}.",

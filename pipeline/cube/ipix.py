@@ -7,10 +7,11 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline.cube import samples
+from pipeline.cube.decoding import FILLS, decode
 from pipeline.cube.labelled import Labelled, deferred
 from pipeline.cube.variables import coordinate, labelled
 from pipeline.readers.archive import ELAPSED, Archive
-from pipeline.readers.lazy import Ramp, Stacked
+from pipeline.readers.lazy import Ramp, stacked
 
 # By what is transmitted: the polarisations that the like and the cross receiver give.
 POLARISATIONS = {"H": ("HH", "HV"), "V": ("VV", "VH")}
@@ -31,15 +32,13 @@ def read(archive: Archive, path: str) -> Labelled:
         or sizes.get("ntxpol", 1) > 2
     ):
         raise InputError(
-            f"{archive.location} is from IPIX, but '{path}' has the axes {stored.outline}, not "
+            f"{archive.place} is from IPIX, but '{path}' has the axes {stored.outline}, not "
             "(nsweep, [ntxpol], nrange, nadc) with 2 or 4 converters. Export its I and Q to another format."
         )
     # The Dartmouth files declare signed bytes, and hold unsigned ones. No value is a fill.
-    attrs = {key: value for key, value in stored.attrs.items() if key not in samples.PACKING[:2]}
+    attrs = {key: value for key, value in stored.attrs.items() if key not in FILLS}
     attrs |= {"_Unsigned": "true"} if stored.data.dtype.itemsize == 1 else {}
-    adc = samples.decode(replace(stored, attrs=attrs, coords={})).transpose(
-        ["ntxpol", "nsweep", "nrange", "nadc"]
-    )
+    adc = decode(replace(stored, attrs=attrs, coords={})).transpose(["ntxpol", "nsweep", "nrange", "nadc"])
     converters, note = _converters(archive, sizes["nadc"])
 
     transmitted = (
@@ -63,7 +62,7 @@ def read(archive: Archive, path: str) -> Labelled:
         coords["pulse"] = xr.Variable("pulse", deferred(Ramp(sizes["nsweep"], prf)), ELAPSED)
     if gigahertz := _scalar(archive, "RF_frequency"):
         attrs["carrier"] = gigahertz * 1e9
-    data = Stacked(list(signals.values()))
+    data = stacked(list(signals.values()))
     return Labelled(path, data, ("polarisation", "pulse", "range"), coords, attrs, (note, *adc.notes))
 
 
@@ -77,7 +76,7 @@ def _converters(archive: Archive, count: int) -> tuple[list[tuple[int, int]], st
         positions, origin = [int(position or 0) for position in found], "as the file says"
     else:
         raise InputError(
-            f"{archive.location} gives {', '.join(names)} as {found}, which are not the positions 0 to "
+            f"{archive.place} gives {', '.join(names)} as {found}, which are not the positions 0 to "
             f"{count - 1} of its converters. Correct its header."
         )
     pairs = list(zip(positions[::2], positions[1::2], strict=True))

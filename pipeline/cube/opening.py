@@ -5,17 +5,20 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
 from mciwm import InputError
-from pipeline.cube import axes, conditioning, folding, options, samples
-from pipeline.cube.candidates import Candidate, choose
+from pipeline.cube import axes, conditioning, folding, options, samples, wrapping
+from pipeline.cube.candidates import Candidate, choose, passed_over
+from pipeline.cube.decoding import STORAGE, decode
 from pipeline.cube.labelled import Labelled, from_xarray
 from pipeline.cube.options import Dims, Select, Shape
 from pipeline.cube.selection import select as select_axes
-from pipeline.cube.variables import coordinate_paths, with_times
+from pipeline.cube.variables import coordinate_links, finished
+from pipeline.files.sources import Source
 from pipeline.readers import open_archive
 from pipeline.readers.archive import Archive, unnamed
 
@@ -33,11 +36,16 @@ class Reading:
     analytic: bool = False
     remove_dc: bool = False
     balance_iq: bool = False
+    interleave: int | None = None
+    reinterpret: str | None = None
     pulses: bool = False
 
     def __post_init__(self) -> None:
         options.check_count("--fold", self.fold)
         options.check_count("--snapshots", self.snapshots)
+        options.check_count("--interleave", self.interleave)
+        if self.interleave and not self.dtype:
+            raise InputError("--interleave is for raw samples. Give their type too, as in --dtype ci16_le.")
         if self.pulses and (self.fold or self.snapshots):
             raise InputError("--fold and --snapshots do not apply here: the pulses are read as they are.")
 
@@ -55,6 +63,8 @@ def open_cube(
     analytic: bool = False,
     remove_dc: bool = False,
     balance_iq: bool = False,
+    interleave: int | None = None,
+    reinterpret: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Open a recording as a lazy cube, with dims (*kept, scan, range, [snapshot], channel).
@@ -64,8 +74,10 @@ def open_cube(
     ``storage_options`` go to fsspec, for a URL. Samples are read when their values are asked for,
     and are NaN where missing. ``encoding["description"]`` says how the file was understood.
     """
-    reading = Reading(dims, shape, dtype, select, fold, snapshots, analytic, remove_dc, balance_iq)
-    archive = open_archive(path, dtype, storage_options)
+    reading = Reading(
+        dims, shape, dtype, select, fold, snapshots, analytic, remove_dc, balance_iq, interleave, reinterpret
+    )
+    archive = open_archive(path, dtype, storage_options, interleave)
     return read(archive, choose(archive, var), reading)
 
 
@@ -78,7 +90,7 @@ def open_pulses(
 ) -> xr.DataArray:
     """Open a recording with dims (*kept, pulse, range). The keywords are those of ``open_cube``."""
     reading = Reading(**keywords, pulses=True)
-    archive = open_archive(path, reading.dtype, storage_options)
+    archive = open_archive(path, reading.dtype, storage_options, reading.interleave)
     return read(archive, choose(archive, var), reading)
 
 
@@ -99,7 +111,7 @@ def _arranged(array: xr.DataArray, reading: Reading) -> xr.DataArray:
             "Open a file with pipeline.open_cube, or pick one variable of a Dataset."
         )
     before = from_xarray(array)
-    decoded = samples.decode(before)
+    decoded = decode(before)
     after = _lay_out(decoded, reading)
     if (
         after.dims == before.dims
@@ -108,32 +120,36 @@ def _arranged(array: xr.DataArray, reading: Reading) -> xr.DataArray:
     ):
         return array
     cube = after.to_xarray()
-    ours = ("source", "reading", "description", "fingerprint", "axes")
+    ours = ("source", "reading", "description", "fingerprint", "files", "axes")
     cube.encoding |= {key: array.encoding[key] for key in ours if key in array.encoding}
     return cube
 
 
 def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArray:
     """Lay out one candidate of an open file."""
-    with archive.location.reading(archive.format):
+    with archive.place.reading(archive.format):
         stored = candidate.build()
     array = _lay_out(stored, reading)
-    coords = {name: with_times(coordinate) for name, coordinate in array.coords.items()}
+    coords = {name: finished(coordinate) for name, coordinate in array.coords.items()}
     # A global attribute such as scale_factor must not pass for the decoded samples' own.
-    inherited = {key: value for key, value in archive.attrs.items() if key not in samples.STORAGE}
+    inherited = {key: value for key, value in archive.attrs.items() if key not in STORAGE}
     cube = replace(array, coords=coords, attrs={**inherited, **array.attrs}).to_xarray()
     kind = "complex" if array.data.dtype.kind == "c" else "real"
     kept = folding.kept_axes(array)
     if reading.pulses:  # an axis of scans holds bursts of one train
         kept = [dim for dim in kept if axes.role_of(dim.removeprefix("source_")) != "scan"]
+    sources = _sources(archive, candidate)
+    cube.set_close(partial(_close, archive.handles))
     cube.encoding |= {
-        "source": archive.location.source,
+        "source": archive.place.source,
         "axes": dict(array.roles),
         "reading": _record(candidate, reading) | dict(array.measured),
-        "fingerprint": _fingerprint(archive, candidate),
+        "files": sources,
+        "fingerprint": _fingerprint(archive, sources),
         "description": [
-            f"{archive.location}: {archive.format}, '{candidate.var}' {stored.outline}",
+            f"{archive.place}: {archive.format}, '{candidate.var}' {stored.outline}",
             *archive.notes,
+            *passed_over(archive),
             *array.notes,
             *([f"kept, and taken one position at a time: {', '.join(kept)}"] if kept else []),
             f"read as {kind} samples {array.outline}",
@@ -147,6 +163,8 @@ def _lay_out(array: Labelled, reading: Reading) -> Labelled:
         raise InputError(f"'{array.name}' {array.outline} is empty. Check that it was written in full.")
     dims = options.parse_dims(reading.dims)
     array = _check_units(_shaped(array, dims, reading.shape))
+    if reading.reinterpret is not None:
+        array = wrapping.reinterpret(array, reading.reinterpret)
 
     # A selection goes by the file's name for an axis, else by its role, else by the folded cube's.
     array, pending = select_axes(array, options.parse_select(reading.select))
@@ -177,7 +195,16 @@ def _lay_out(array: Labelled, reading: Reading) -> Labelled:
 def _shaped(array: Labelled, dims: list[str] | dict[str, str], shape: Shape) -> Labelled:
     """Apply --shape and --dims. They leave out an axis of I and Q, unless --dims names it."""
     names_parts = any(name.lower() in samples.COMPLEX_AXES for name in dims)
-    if not names_parts:
+    parts = samples.complex_axis(array.sizes, array.coords) if array.data.dtype.kind != "c" else None
+    if parts and not names_parts:
+        # An axis that only its labels give away stays apart if --dims gives it a role.
+        listed = isinstance(dims, list) and len(dims) == len(array.dims) and shape is None
+        given = dict(zip(array.dims, dims, strict=True)) if listed else {}
+        given |= {dim: role for role, dim in dims.items()} if isinstance(dims, dict) else {}
+        if parts.lower() not in samples.COMPLEX_AXES and given.get(parts, "").lower() in axes.ALIASES:
+            array = replace(array, coords={n: c for n, c in array.coords.items() if c.dims != (parts,)})
+        elif listed and parts.lower() not in samples.COMPLEX_AXES:
+            dims = [name for dim, name in given.items() if dim != parts]
         array = samples.join_axis(array)
     if shape is not None:
         lengths = options.parse_shape(shape, array.data.size, array.name)
@@ -187,9 +214,9 @@ def _shaped(array: Labelled, dims: list[str] | dict[str, str], shape: Shape) -> 
     if isinstance(dims, list):
         array = axes.name_in_order(array, dims)
     else:
-        parts = {dim: role for role, dim in dims.items() if role in samples.COMPLEX_AXES}
-        array = axes.name_by_role(array.rename(parts), {r: d for r, d in dims.items() if d not in parts})
-    if names_parts and (array.data.dtype.kind == "c" or not samples.complex_axis(array.sizes)):
+        named = {dim: role for role, dim in dims.items() if role in samples.COMPLEX_AXES}
+        array = axes.name_by_role(array.rename(named), {r: d for r, d in dims.items() if d not in named})
+    if names_parts and (array.data.dtype.kind == "c" or not samples.complex_axis(array.sizes, {})):
         raise InputError(
             f"--dims names an axis of real and imaginary parts, which is real and of size 2, but "
             f"'{array.name}' is {array.data.dtype} {array.outline}. Leave that name out, or move it."
@@ -217,6 +244,8 @@ def _record(candidate: Candidate, reading: Reading) -> dict[str, Any]:
         "dims": options.dims_text(options.parse_dims(reading.dims)),
         "shape": reading.shape is not None and options.terms_text(reading.shape),
         "dtype": reading.dtype,
+        "interleave": int(reading.interleave or 0),
+        "reinterpret": reading.reinterpret,
         "select": ",".join(f"{dim}={options.terms_text(terms)}" for dim, terms in chosen.items()),
         "fold": int(reading.fold or 0),
         "fold_snapshots": int(reading.snapshots or 0),
@@ -225,8 +254,24 @@ def _record(candidate: Candidate, reading: Reading) -> dict[str, Any]:
     return {name: value for name, value in record.items() if value}
 
 
-def _fingerprint(archive: Archive, candidate: Candidate) -> str:
-    paths = {*candidate.paths, *(c for path in candidate.paths for c in coordinate_paths(archive, path))}
-    folders = [archive.folders[path] for path in paths if archive.folders]
-    prints = [archive.location.fingerprint(folders), *(other.fingerprint() for other in archive.companions)]
+def _sources(archive: Archive, candidate: Candidate) -> tuple[Source, ...]:
+    """Every file that the samples and their coordinates are read from."""
+    links = [link for path in candidate.paths for link, _ in coordinate_links(archive, path).values()]
+    paths = [
+        path for path in dict.fromkeys([*candidate.paths, *links]) if not archive.variables[path].obstacle
+    ]
+    with archive.place.reading(archive.format):
+        others = {file.path: file for path in paths for file in archive.variables[path].backing.files}
+    others.pop(archive.place.path, None)
+    folders = [archive.folders[path] for path in paths] if archive.folders else [""]
+    return Source.of(archive.place, folders), *map(Source.of, others.values())
+
+
+def _fingerprint(archive: Archive, sources: tuple[Source, ...]) -> str:
+    prints = [source.fingerprint for source in sources]
     return hashlib.sha256(ascii([prints, sorted(archive.attrs.items())]).encode()).hexdigest()[:32]
+
+
+def _close(handles: tuple[Any, ...]) -> None:
+    for handle in handles:
+        handle.close()

@@ -1,66 +1,30 @@
-"""From stored numbers to samples: fill values, packing, and every way of storing a complex number."""
+"""Every way of storing a complex number as two real ones."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mciwm import InputError
 from pipeline.cube.labelled import Labelled, elementwise
 from pipeline.readers.lazy import Box, Lazy
 from pipeline.readers.parts import in_order, to_complex
 
-COMPLEX_AXES = ("complex", "ri", "iq", "reim", "re_im", "_pfnc_complex")
-PACKING = ("_FillValue", "missing_value", "_Unsigned", "scale_factor", "add_offset")
-STORAGE = (*PACKING, "valid_range", "valid_min", "valid_max", "actual_range", "coordinates", "dtype")
+COMPLEX_AXES = ("complex", "ri", "iq", "reim", "re_im", "real_imag", "i_q", "_pfnc_complex")
 
 
-def is_numeric(dtype: np.dtype) -> bool:
-    if dtype.names:
-        return in_order(dtype.names) is not None and all(dtype[n].kind in "iuf" for n in dtype.names)
-    return dtype.kind in "iufc"
+def complex_axis(sizes: Mapping[str, int], coords: Mapping[str, xr.Variable]) -> str | None:
+    """The axis that holds the two parts, by its name or else by its labels."""
+    pairs = [dim for dim, size in sizes.items() if size == 2]
+    named = [dim for dim in pairs if dim.lower() in COMPLEX_AXES]
+    return next(iter(named or [dim for dim in pairs if any(map(in_order, _labels(dim, coords)))]), None)
 
 
-def complex_axis(sizes: Mapping[str, int]) -> str | None:
-    return next((dim for dim, size in sizes.items() if size == 2 and dim.lower() in COMPLEX_AXES), None)
-
-
-def decode(array: Labelled) -> Labelled:
-    """Give floats or complex numbers of this machine's byte order, with NaN for a declared fill."""
-    stored, attrs = array.data.dtype, array.attrs
-    if not is_numeric(stored):
-        raise InputError(f"'{array.name}' holds {stored}, not samples. Choose another variable with --var.")
-    part = np.result_type(*(stored[name] for name in stored.names)) if stored.names else stored
-    try:
-        fills = [v for key in PACKING[:2] for v in np.ravel(attrs.get(key, [])).tolist() if v == v]
-        fills = [float(fill) if isinstance(fill, str) else fill for fill in fills]
-        scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"'{array.name}' has a fill value, scale_factor or add_offset that is not a number. Correct it."
-        ) from None
-    unsigned = part.kind == "i" and str(attrs.get("_Unsigned")).lower() in ("true", "1")
-    packed = (scale, offset) != (1, 0)
-    dtype = np.result_type(part, "f8" if packed else "f4")
-    dtype = np.dtype(dtype.char.replace("g", "d").replace("G", "D"))  # the filter has no long double
-
-    if unsigned:
-        array = array.noted("integers read as unsigned")
-    if packed:
-        array = array.noted(f"scaled by {scale:g}" + (f", offset by {offset:g}" if offset else ""))
-    if fills and part.kind in "iu":
-        clipped = ", even if clipping put it there" if np.iinfo(part).min in fills else ""
-        array = array.noted(f"a sample at the fill value {fills[0]} is missing{clipped}")
-    data = array.data
-    function = partial(_unpack, dtype=dtype, fills=fills, unsigned=unsigned, scale=scale, offset=offset)
-    if stored.names:
-        names = [stored.names[position] for position in in_order(stored.names) or ()]
-        data = elementwise(partial(_from_fields, names, function), np.result_type(dtype, "c8"), data)
-    elif fills or packed or stored != dtype:
-        data = elementwise(function, dtype, data)
-    return replace(array, data=data, attrs={k: v for k, v in attrs.items() if k not in STORAGE})
+def _labels(dim: str, coords: Mapping[str, xr.Variable]) -> list[list[str]]:
+    return [
+        c.values.astype(str).tolist() for c in coords.values() if c.dims == (dim,) and c.dtype.kind in "OUS"
+    ]
 
 
 def join(real: Labelled, imaginary: Labelled, name: str) -> Labelled:
@@ -85,18 +49,17 @@ def join(real: Labelled, imaginary: Labelled, name: str) -> Labelled:
 
 def join_axis(array: Labelled) -> Labelled:
     """Turn an axis that holds the two parts into complex numbers, if there is one."""
-    dim = complex_axis(array.sizes)
+    dim = complex_axis(array.sizes, array.coords)
     if dim is None or array.data.dtype.kind == "c":
         return array
-    order: tuple[int, int] | None = (0, 1)
-    if dim in array.coords and array.coords[dim].dtype.kind in "OUS":
-        labels = array.coords[dim].values.astype(str).tolist()
-        if (order := in_order(labels)) is None:
-            raise InputError(
-                f"the axis '{dim}' of '{array.name}' is labelled {labels}, not as a real and an imaginary "
-                "part. Store the samples as I and Q."
-            )
-    assert order is not None
+    labels = _labels(dim, array.coords)
+    order = next(filter(None, map(in_order, labels)), None)
+    if order is None and labels and dim in array.coords and array.coords[dim].dtype.kind in "OUS":
+        raise InputError(
+            f"the axis '{dim}' of '{array.name}' is labelled {labels[0]}, not as a real and an imaginary "
+            "part. Store the samples as I and Q."
+        )
+    order = order or (0, 1)
     dtype = np.result_type(array.data.dtype, "c8")
     last = array.transpose([*(d for d in array.dims if d != dim), dim])
     coords = {name: c for name, c in array.coords.items() if dim not in c.dims}
@@ -117,22 +80,3 @@ class _Interleaved(Lazy):
     def fetch(self, box: Box) -> np.ndarray:
         values = self.source.read((*box, slice(0, 2)))
         return to_complex(*(values[..., position] for position in self.order))
-
-
-def _unpack(
-    stored: np.ndarray, dtype: np.dtype, fills: list, unsigned: bool, scale: float, offset: float
-) -> np.ndarray:
-    numbers = stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
-    with np.errstate(all="ignore"):  # a fill may lie outside the type's range
-        values = numbers.astype(dtype, copy=False)
-        if (scale, offset) != (1, 0):
-            values = values * scale + offset
-        for fill in fills:
-            missing = (stored == fill) | (numbers == fill) if unsigned else stored == fill
-            if missing.any():
-                values = np.where(missing, np.nan, values)
-    return values
-
-
-def _from_fields(names: list[str], unpack: Any, stored: np.ndarray) -> np.ndarray:
-    return to_complex(*(unpack(stored[name]) for name in names))

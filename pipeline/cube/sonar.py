@@ -6,6 +6,7 @@ import numpy as np
 
 from mciwm import InputError
 from pipeline.cube import samples
+from pipeline.cube.decoding import decode
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.variables import labelled
 from pipeline.readers.archive import Archive
@@ -38,7 +39,7 @@ def read(archive: Archive, *paths: str) -> Labelled:
             )
         longest = int(lengths[0].max(initial=0))
         parts = [replace(p, data=Padded(p.data, longest), dims=(*p.dims, "range_sample")) for p in parts]
-    array = samples.join(samples.decode(parts[0]), samples.decode(parts[1]), paths[0].removesuffix("_r"))
+    array = samples.join(decode(parts[0]), decode(parts[1]), paths[0].removesuffix("_r"))
 
     # The vector runs over a transducer's sectors. What echopype calls a channel is a transceiver.
     vector = "subbeam" if array.sizes.get("subbeam", 1) > 1 else "beam"

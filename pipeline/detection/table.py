@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError
-from pipeline.engine.places import Place, blaming
+from pipeline.files.faults import blaming
+from pipeline.files.places import Place
 from pipeline.steering import is_bank
 
 MEASURES = ("statistic", "threshold", "sinr_db", "class", "peak")

@@ -72,6 +72,7 @@ def make_job(samples: xr.DataArray, settings: Settings) -> Job:
         step=Step(layout, settings),
         inputs={"samples": samples.variable.transpose(*layout.dims)},
         needs=layout.needs,
+        sources=samples.encoding.get("files", ()),
         scratch_bytes=matrices * (COPIES * max(settings.particles, 3) + 2 * block),
         identity={name: value for name, value in record.items() if name != "source"}
         | {

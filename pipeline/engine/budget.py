@@ -11,6 +11,7 @@ from pipeline.engine.blocks import needed, slice_length, within
 from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
 
+DEFAULT_MEMORY = 2_000_000_000
 INTERPRETER = 220_000_000  # Python with xarray, Dask, Zarr and NetCDF loaded, and one wave's graph
 _SLACK = 1.5  # the allocator keeps some of what a thread frees
 _READ_COPIES = 3  # of a slice, as a reader decodes, joins and transposes it
@@ -61,8 +62,7 @@ def show_bytes(count: float) -> str:
 def allot(jobs: Sequence[Job], memory: int, workers: int | None) -> Budget:
     """Fit jobs that run side by side into ``memory``: by narrower slabs, and by fewer workers."""
     grids = [Grid.of(job) for job in jobs]
-    fixed = INTERPRETER + max(job.fixed_bytes for job in jobs) + 3 * sum(job.frame.nbytes for job in jobs)
-    fixed += 8 * sum(math.prod(grid.shape) for grid in grids)  # the maps of finished blocks
+    fixed = _fixed_bytes(jobs)
     chains = sum(
         math.prod(g.shape[:-1] if job.stateful else g.shape) for job, g in zip(jobs, grids, strict=True)
     )
@@ -83,6 +83,17 @@ def allot(jobs: Sequence[Job], memory: int, workers: int | None) -> Budget:
         f"--memory {show_bytes(memory)} is too small.{cause} "
         f"The least that will do is --memory {-(-peak // 10_000_000) * 10}MB."
     )
+
+
+def least_memory(job: Job) -> int:
+    """The smallest budget that ``allot`` takes."""
+    return _fixed_bytes([job]) + _appetites(job)[-1].cost(1, 1)
+
+
+def _fixed_bytes(jobs: Sequence[Job]) -> int:
+    labels = 3 * sum(job.frame.nbytes for job in jobs)
+    maps = sum((8 + 4 * len(job.fields)) * math.prod(Grid.of(job).shape) for job in jobs)  # and checksums
+    return INTERPRETER + max(job.fixed_bytes for job in jobs) + labels + maps
 
 
 def share(jobs: Sequence[Job], memory: int, threads: int) -> Budget:

@@ -6,28 +6,36 @@ checkpoint, writes chunks, and only then replaces the checkpoint. So one mechani
 run, a killed worker and a task that Dask runs twice.
 """
 
-import io
-import json
-import zipfile
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import starmap
 
 import numpy as np
 
 from pipeline.engine.blocks import Slab, compute, cut, needed, read
+from pipeline.engine.checksums import pack, unpack
 from pipeline.engine.grid import Block
 from pipeline.engine.job import Arrays, Job, Region
 from pipeline.engine.lease import Lease
-from pipeline.engine.places import Place, blaming
 from pipeline.engine.store import Chunks
+from pipeline.files.faults import blaming
+from pipeline.files.places import Place
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     upcoming: int  # the position of the chain's next block
+    sums: np.ndarray  # (block, field): the checksums of the chunks so far
     state: Arrays = field(default_factory=dict)
     tally: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
+class Progress:
+    done: np.ndarray  # for each block
+    sums: np.ndarray  # (*block, field)
+    tally: Counter[str]
+    doubted: int  # chains that start over
 
 
 @dataclass(frozen=True)
@@ -49,35 +57,39 @@ class Work:
 
     def load(self, block: Block) -> Checkpoint:
         """The checkpoint of this block's chain. Without a sound one, the chain starts over."""
-        try:
-            with np.load(io.BytesIO(self._file(block).read() or b"")) as archive:
-                state = dict(archive)
-            upcoming, tally = json.loads(state.pop(".progress").item())
-        except (EOFError, KeyError, ValueError, zipfile.BadZipFile):
-            return Checkpoint(self.first_of(block)[-1])
-        return Checkpoint(upcoming, state, Counter(tally))
+        if (found := unpack(self._file(block).read())) is None:
+            return Checkpoint(self.first_of(block)[-1], np.empty((0, len(self.job.fields)), "<u4"))
+        (upcoming, tally), state = found
+        return Checkpoint(upcoming, state.pop(".sums"), state, Counter(tally))
 
     def save(self, block: Block, checkpoint: Checkpoint) -> None:
-        progress = json.dumps([checkpoint.upcoming, checkpoint.tally], default=lambda number: number.item())
-        content = io.BytesIO()
-        arrays: dict[str, Any] = {**checkpoint.state, ".progress": progress}
-        np.savez(content, **arrays)
-        self._file(block).write_whole(content.getvalue())
+        content = pack(
+            [checkpoint.upcoming, checkpoint.tally], {**checkpoint.state, ".sums": checkpoint.sums}
+        )
+        self._file(block).write_whole(content)
 
-    def survey(self) -> tuple[np.ndarray, Counter[str]]:
-        """Which blocks are done, and their tally. A chain with a torn or lost chunk starts over."""
+    def survey(self, reread: bool) -> Progress:
+        """What is done. A chain with a chunk that is torn or lost starts over.
+
+        So does one with a chunk that fails its checksum, if the chunks are to be ``reread``.
+        """
         whole = self.chunks.whole()
         done, tally = np.zeros_like(whole), Counter[str]()
-        for name in sorted(name for name, _, _ in self.checkpoints.files() if name.endswith(".npz")):
+        sums, doubted = np.zeros((*whole.shape, len(self.job.fields)), "<u4"), 0
+
+        for name in sorted(entry.name for entry in self.checkpoints.files() if entry.name.endswith(".npz")):
             first = tuple(map(int, name.split(".")[:-1]))
             checkpoint = self.load(first)
             span: tuple = (*first[:-1], slice(first[-1], checkpoint.upcoming))
-            if whole[span].all():
-                done[span] = True
+            blocks = (((*first[:-1], n), row) for n, row in enumerate(checkpoint.sums, first[-1]))
+            present = len(checkpoint.sums) and whole[span].all()
+            if present and (not reread or all(starmap(self.chunks.match, blocks))):
+                done[span], sums[span] = True, checkpoint.sums
                 tally.update(checkpoint.tally)
             else:
+                doubted += 1
                 self._file(first).remove()
-        return done, tally
+        return Progress(done, sums, tally, doubted)
 
     def read(self, region: Region) -> Slab:
         self.lease.check()
@@ -98,8 +110,8 @@ class Work:
             piece = compute(self.job, current, cut(self.job, source, region), checkpoint.state)
             checkpoint.tally.update(piece.tally)
             state = piece.state if self.job.stateful and not grid.is_last(current) else {}
-            checkpoint = Checkpoint(position + 1, state, checkpoint.tally)
             with blaming(f"cannot write {self.output}"):
                 self.lease.check()
-                self.chunks.write(current, piece.arrays)
+                sums = np.vstack([checkpoint.sums, self.chunks.write(current, piece.arrays)])
+                checkpoint = Checkpoint(position + 1, sums, state, checkpoint.tally)
                 self.save(current, checkpoint)

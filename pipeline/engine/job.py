@@ -1,12 +1,14 @@
 """What a command hands to the engine: a grid of blocks, and the function that computes one."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
+
+from pipeline.files.sources import Source
 
 Region = dict[str, slice]
 Arrays = dict[str, np.ndarray]
@@ -68,6 +70,7 @@ class Job:
     fixed_bytes: int = 0  # what a process holds once, however many steps it runs
     # Tells this input and these settings from any other. Equal identities give equal outputs.
     identity: Mapping[str, Any] = field(default_factory=dict)
+    sources: Sequence[Source] = ()  # the files behind ``inputs``
 
 
 def even_chunk(size: int, most: int) -> int:

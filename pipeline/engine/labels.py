@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pipeline.credentials import redact
 from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
+from pipeline.files.credentials import redact
 from pipeline.schema import PREFIX
 
 _LONGEST_VALUE = 60  # of an identity, in a message

@@ -8,18 +8,20 @@ that was stopped or ousted writes no more, wherever its workers are.
 import json
 import os
 import socket
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
 
 from mciwm import DataWarning, InputError
-from pipeline.engine.places import Place
+from pipeline.files.places import Place
 
 BEAT = 3.0  # seconds between a holder's signs of life
 PATIENCE = 30.0  # how long a holder on another machine may be silent
@@ -57,7 +59,7 @@ class Lease:
     def content(self, beat: int) -> bytes:
         me = psutil.Process()
         holder = {"token": self.token, "host": socket.gethostname(), "pid": me.pid, "born": me.create_time()}
-        return json.dumps(holder | {"beat": beat}).encode().ljust(_SIZE)
+        return json.dumps(holder | {"space": _process_space(), "beat": beat}).encode().ljust(_SIZE)
 
 
 @contextmanager
@@ -101,20 +103,30 @@ def _holder(content: bytes | None) -> dict[str, Any]:
         return {}
 
 
+def _process_space() -> str | None:
+    """Where a process's number means that process. Containers share a host's name, but not its numbers."""
+    if sys.platform != "linux":
+        return socket.gethostname()
+    with suppress(OSError):
+        if Path("/proc/self").readlink().name == str(os.getpid()):  # else /proc shows another namespace
+            boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+            return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
+    return None
+
+
 def _is_here(holder: dict[str, Any]) -> bool:
-    return holder.get("host") == socket.gethostname()
+    return holder.get("space") is not None and holder["space"] == _process_space()
 
 
 def _lives(place: Place, found: bytes) -> bool:
     holder = _holder(found)
     if _is_here(holder):
-        try:
-            process = psutil.Process(holder["pid"])
-            return (
-                abs(process.create_time() - holder["born"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
-            )
-        except psutil.Error:
+        if not psutil.pid_exists(holder["pid"]):
             return False
+        # Another birth may be another process, or a clock that was set since. Then only watching tells.
+        with suppress(psutil.Error):
+            if abs((process := psutil.Process(holder["pid"])).create_time() - holder["born"]) < 2:
+                return process.status() != psutil.STATUS_ZOMBIE
     # Watch for a beat, since two machines' clocks cannot be compared. A file without a holder is
     # being written at this moment, or never will be.
     if holder:
@@ -132,7 +144,7 @@ def _lives(place: Place, found: bytes) -> bool:
 
 def _taken(place: Place, output: str) -> InputError:
     holder = _holder(place.read())
-    who = f" (process {holder['pid']} on {holder['host']})" if holder else ""
+    who = f" (process {holder.get('pid')} on {holder.get('host')})" if holder else ""
     return InputError(f"another run{who} is writing {output}. Wait for it, or choose another output with -o.")
 
 

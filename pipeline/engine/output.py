@@ -10,6 +10,7 @@ Until it is whole, an output lives in the folder ``OUTPUT.partial``, which no li
 
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections import Counter
@@ -23,12 +24,14 @@ from mciwm import InputError
 from pipeline.engine import store
 from pipeline.engine.blocks import portable
 from pipeline.engine.budget import show_bytes
-from pipeline.engine.checkpoints import Work
+from pipeline.engine.checkpoints import Progress, Work
+from pipeline.engine.checksums import Manifest
 from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
-from pipeline.engine.labels import differences, identity_of, layout_of
+from pipeline.engine.labels import differences, digest, identity_of, layout_of
 from pipeline.engine.lease import Lease
-from pipeline.engine.places import Place
+from pipeline.files.faults import cause_of
+from pipeline.files.places import Place
 from pipeline.results import GROUP, RECEIPT, receipt_of
 
 PARTIAL = ".partial"
@@ -46,6 +49,8 @@ class Output:
     @classmethod
     def at(cls, location: str | os.PathLike) -> "Output":
         place = Place.at(location)
+        if not place.local and re.match(r"[^/:]*:(?!//)[^@]*@", place.path):  # they would be taken for a name
+            raise InputError(f"the URL of {place} holds credentials. Give them in the environment instead.")
         return cls(place, place + PARTIAL)
 
     @classmethod
@@ -103,14 +108,34 @@ class Output:
     def _vacant(self) -> bool:
         """Whether the place is an empty folder, or holds nothing but the chunks of an unfinished run."""
         if self.place.local:
-            return self.place.is_folder() and not any(self.place.files())
+            return self.place.is_folder() and not any(Path(self.place.path).iterdir())
         return self._record().get("direct", False) and store.format_of(self.place) is None
 
     def _record(self) -> dict[str, Any]:
+        """Empty if it is absent or damaged."""
         try:
-            return json.loads((self.partial / "record.json").read() or b"{}")
+            record = json.loads((self.partial / "record.json").read() or b"{}")
         except ValueError:
             return {}
+        return record if record.pop("checksum", None) in (None, digest(record)) else {}
+
+    def rehearse(self, job: Job) -> dict[str, Any]:
+        """Store the labels aside, so that one which cannot be stored is found before the work, not after it.
+
+        Returns a Zarr store's metadata.
+        """
+        if not self.netcdf:
+            return store.describe(job, self.zarr_format)
+        from pipeline.engine.netcdf import write_frame
+
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                write_frame(job, f"{folder}/frame.nc", {})
+        except (ValueError, TypeError, AttributeError, RuntimeError) as error:
+            raise InputError(
+                f"NetCDF cannot hold the input's labels ({cause_of(error)}). Name a .zarr with -o."
+            ) from error
+        return {}
 
     def begin(self, job: Job, lease: Lease, overwrite: bool) -> Work:
         """Take up the unfinished work of the same job, or start afresh."""
@@ -126,7 +151,9 @@ class Output:
             # An object store renames by copying. So chunks go straight to their last place if that is
             # free, where they mean nothing until the metadata follows.
             record = wanted | {"direct": not (self.place.local or self.netcdf or self.place.exists())}
-            (self.partial / "record.json").write_whole(json.dumps(record).encode())
+            (self.partial / "record.json").write_whole(
+                json.dumps(record | {"checksum": digest(record)}).encode()
+            )
         root = self.place if record["direct"] else self.partial / "chunks"
         for folder in (self.partial / "checkpoints", *(root / name for name in job.fields)):
             folder.make_folder()
@@ -142,35 +169,35 @@ class Output:
                 "Make room, write elsewhere with -o, or ask for a smaller result."
             )
 
-    def publish(self, job: Job, work: Work, metadata: dict[str, Any], tally: Counter[str]) -> None:
+    def publish(self, job: Job, work: Work, metadata: dict[str, Any], progress: Progress) -> None:
         """Give finished work its name. If this is cut short, the next run does it again."""
-        written = {"fields": list(job.fields), "chunks": work.chunks.grid.chunks}
-        receipt = {RECEIPT: json.dumps({"identity": identity_of(job), "tally": tally, **written})}
+        written = {"fields": list(job.fields), "chunks": work.chunks.grid.chunks, "checksums": "crc32c"}
+        manifest = work.chunks.manifest(progress.sums)
+        receipt = {RECEIPT: json.dumps({"identity": identity_of(job), "tally": progress.tally, **written})}
         if self.netcdf:
-            self._publish_netcdf(job, work, receipt)
+            self._publish_netcdf(job, work, manifest, receipt)
         elif self.place.local:
-            store.seal(work.chunks.root, metadata, receipt)
+            store.seal(work.chunks.root, metadata, receipt, manifest)
             self._rename(work.chunks.root, work.lease)
         else:
             work.lease.check()
             if work.chunks.root != self.place:
                 self._clear_remote()
                 for name in job.fields:
-                    (self.place / name).make_folder()
-                    self.place.fs.copy(f"{work.chunks.root.path}/{name}/", f"{self.place.path}/{name}/", True)
-            store.seal(self.place, metadata, receipt)
+                    (work.chunks.root / name).copy_to(self.place / name)
+            store.seal(self.place, metadata, receipt, manifest)
         self.tidy()
 
-    def _publish_netcdf(self, job: Job, work: Work, receipt: dict[str, str]) -> None:
+    def _publish_netcdf(self, job: Job, work: Work, manifest: Manifest, receipt: dict[str, str]) -> None:
         from pipeline.engine.netcdf import convert
 
         if self.place.local:
             draft = self.partial / "result.nc"
-            convert(job, work.chunks, draft.path, receipt, work.lease.check)
+            convert(job, work.chunks, manifest, draft.path, receipt, work.lease.check)
             self._rename(draft, work.lease)
         else:
             with tempfile.TemporaryDirectory() as folder:
-                convert(job, work.chunks, f"{folder}/result.nc", receipt, work.lease.check)
+                convert(job, work.chunks, manifest, f"{folder}/result.nc", receipt, work.lease.check)
                 self.place.fs.put_file(f"{folder}/result.nc", self.place.path)
 
     def _rename(self, whole: Place, lease: Lease) -> None:

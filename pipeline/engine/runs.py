@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from mciwm import InputError
-from pipeline.engine import store
 from pipeline.engine.budget import Budget
 from pipeline.engine.checkpoints import Work
 from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
 from pipeline.engine.lease import hold
 from pipeline.engine.output import Output
-from pipeline.engine.places import Place, blaming
 from pipeline.engine.schedule import execute
+from pipeline.files.faults import blaming
+from pipeline.files.places import Place
+from pipeline.files.sources import Source
 
 _ATTEMPTS = 3  # at blocks whose chunks are not whole when the run ends
 
@@ -41,7 +42,8 @@ class Run:
     work: Work
     metadata: dict[str, Any]
     done: np.ndarray  # for each block
-    sources: dict[Place, int | None]  # with their signatures when the run began
+    sources: list[Source]
+    doubted: int  # chains of earlier work that start over
     claim: ExitStack = field(default_factory=ExitStack)
     started: float = field(default_factory=time.monotonic)
 
@@ -59,6 +61,7 @@ def start(
     size = Grid.of(job).nbytes
     if not size:
         raise InputError("there is nothing to compute: an axis of the input is empty.")
+    output.spare(source.place for source in job.sources)
     with blaming(f"cannot write {output.place}"), ExitStack() as claim:
         # A finished output is recognised without writing, so it may lie on a read-only disk.
         if (
@@ -74,24 +77,19 @@ def start(
             if output.belongs_to(job):
                 output.tidy()
             return Outcome(str(output.place), tally, size, skipped=True)
-        # Made first, so that a label that cannot be stored is found before the work, not after it.
-        metadata = {} if output.netcdf else store.describe(job, output.zarr_format)
+        metadata = output.rehearse(job)
         work = output.begin(job, lease, overwrite)
         claim.callback(_drop_if_empty, output, work)
-        # The working files of a run in place may have to lie inside its source.
-        signatures = {source: _signature(source) for source in sources if not source.holds(output.partial)}
-        run = Run(job, output, work, metadata, work.survey()[0], signatures)
+        # The job knows which parts of its input it reads. Other files are watched whole.
+        known = {source.place.path for source in job.sources}
+        others = [place for place in sources if place.path not in known and not place.holds(output.partial)]
+        progress = work.survey(reread=True)
+        watched = [*job.sources, *map(Source.of, others)]
+        run = Run(job, output, work, metadata, progress.done, watched, progress.doubted)
         (output.partial / "result.nc").remove()
         output.foresee(run.bytes_left + reserved)
         run.claim = claim.pop_all()
         return run
-
-
-def _signature(source: Place) -> int | None:
-    try:
-        return source.signature()
-    except OSError:  # it cannot be listed, or has gone
-        return None
 
 
 def _drop_if_empty(output: Output, work: Work) -> None:
@@ -133,11 +131,14 @@ def complete(
 def _finish(run: Run) -> Outcome | None:
     with blaming(f"cannot write {run.output.place}"):
         run.work.lease.check()
-        run.done, tally = run.work.survey()
+        progress = run.work.survey(reread=False)
+        run.done = progress.done
         if not run.done.all():
             return None
-        for source, signature in run.sources.items():
-            if _signature(source) != signature:
-                raise InputError(f"{source} changed during the run. Run again once it is complete.")
-        run.output.publish(run.job, run.work, run.metadata, tally)
-    return Outcome(str(run.output.place), tally, run.work.chunks.grid.nbytes, time.monotonic() - run.started)
+        for source in filter(Source.has_changed, run.sources):
+            if source in run.job.sources:  # no later run could tell which blocks saw which samples
+                run.output.discard()
+            raise InputError(f"{source.place} changed during the run. Run again once it is complete.")
+        run.output.publish(run.job, run.work, run.metadata, progress)
+    seconds = time.monotonic() - run.started
+    return Outcome(str(run.output.place), progress.tally, run.work.chunks.grid.nbytes, seconds)

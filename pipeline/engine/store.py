@@ -7,7 +7,7 @@ zarr-python it would be copied and compared with the fill value first.
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +15,12 @@ import zarr
 from zarr.errors import ZarrUserWarning
 from zarr.storage import MemoryStore
 
+from mciwm import InputError
+from pipeline.engine.checksums import ZARR_FILE, Manifest, crc, crc_of_file
 from pipeline.engine.grid import Block, Grid
 from pipeline.engine.job import Arrays, Job
 from pipeline.engine.labels import field_attrs, frame_of, with_free_text
-from pipeline.engine.places import Place
+from pipeline.files.places import Place
 
 ZarrFormat = Literal[2, 3]
 MARKS = (".zgroup", "zarr.json")  # without one of these, no library opens a folder as a group
@@ -36,19 +38,41 @@ class Chunks:
         index = ".".join(map(str, self.grid.chunk_of(name, block))) or "0"
         return index if self.zarr_format == 2 else f"c.{index}"
 
-    def write(self, block: Block, arrays: Arrays) -> None:
+    def write(self, block: Block, arrays: Arrays) -> np.ndarray:
+        """Returns the checksum of each field's chunk: 0 where the block has none."""
+        sums = dict.fromkeys(self.grid.fields, 0)
         for name in self.grid.written_by(block):
-            array, shape = arrays[name], self.grid.chunk_shape(name)
-            if array.shape != shape:
-                array = np.pad(
-                    array, [(0, full - size) for full, size in zip(shape, array.shape, strict=True)]
-                )
-            (self.root / name / self.key(name, block)).write(array.ravel().view("u1").data)
+            content = padded(arrays[name], self.grid.chunk_shape(name))
+            sums[name] = crc(content)
+            self._file(name, block).write(content.data)
+        return np.array(list(sums.values()), "<u4")
 
-    def read(self, name: str, block: Block) -> np.ndarray:
-        content = (self.root / name / self.key(name, block)).read() or b""
+    def _file(self, name: str, block: Block) -> Place:
+        return self.root / name / self.key(name, block)
+
+    def read(self, name: str, block: Block, checksum: int) -> np.ndarray:
+        if crc(content := self._file(name, block).read() or b"") != checksum:
+            raise InputError(f"{self._file(name, block)} has changed since it was written. Check the disk.")
         chunk = np.frombuffer(content, self.grid.fields[name].dtype).reshape(self.grid.chunk_shape(name))
         return chunk[tuple(slice(part.stop - part.start) for part in self.grid.slices(name, block))]
+
+    def match(self, block: Block, sums: np.ndarray) -> bool:
+        """Whether a block's chunks still have the checksums that ``write`` gave."""
+        expected = dict(zip(self.grid.fields, sums, strict=True))
+        return all(
+            crc_of_file(self._file(name, block)) == expected[name] for name in self.grid.written_by(block)
+        )
+
+    def manifest(self, sums: np.ndarray) -> Manifest:
+        """From the checksums (*block, field) of all blocks."""
+        grid, chunks = self.grid, {}
+        for number, name in enumerate(grid.fields):
+            indices: Any = np.indices(grid.chunk_counts(name), sparse=True)
+            chunks[name] = np.broadcast_to(
+                sums[(*grid.block_of(name, indices), number)], grid.chunk_counts(name)
+            )
+        shapes = {name: list(grid.chunk_shape(name)) for name in grid.fields}
+        return Manifest(chunks, shapes, {}, "c." * (self.zarr_format == 3))
 
     def whole(self) -> np.ndarray:
         """For each block, whether all its chunks are there at full size."""
@@ -62,6 +86,13 @@ class Chunks:
         expected = np.full(self.grid.shape[-1], len(self.grid.written_by((-1,))))
         expected[-1:] = len(self.grid.fields)
         return found == expected
+
+
+def padded(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The bytes of a chunk. A short one is filled up with zeros."""
+    if array.shape != shape:
+        array = np.pad(array, [(0, full - size) for full, size in zip(shape, array.shape, strict=True)])
+    return array.ravel().view("u1")
 
 
 @contextmanager
@@ -101,17 +132,20 @@ def describe(job: Job, zarr_format: ZarrFormat) -> dict[str, Any]:
     return content
 
 
-def seal(root: Place, content: dict[str, Any], attrs: Mapping[str, Any]) -> None:
+def seal(root: Place, content: dict[str, Any], attrs: Mapping[str, Any], manifest: Manifest) -> None:
     """Write the metadata beside the chunks. The group's own mark is the last, and makes it a store."""
     zarr.open_group(MemoryStore(content)).attrs.update(attrs)
     with consolidating():
         zarr.consolidate_metadata(MemoryStore(content))
+    files = {key: value.to_bytes() for key, value in content.items()}
+    manifest = replace(manifest, others={key: crc(value) for key, value in sorted(files.items())})
+    files[f"{next(iter(manifest.chunks))}/{ZARR_FILE}"] = manifest.to_bytes()
     for folder in {key.rpartition("/")[0] for key in content}:
         (root / folder).make_folder()
-    for key in sorted(content, key=lambda key: ("/" not in key, key in MARKS)):
+    for key in sorted(files, key=lambda key: ("/" not in key, key in MARKS)):
         if root.local:
             (root / key).remove()  # it may be left from a run that was killed here
-        (root / key).write(content[key].to_bytes())
+        (root / key).write(files[key])
 
 
 def format_of(store: Place) -> ZarrFormat | None:
@@ -121,15 +155,8 @@ def format_of(store: Place) -> ZarrFormat | None:
     return 2 if (store / ".zgroup").exists() else None
 
 
-def as_store(place: Place, *, read_only: bool = True) -> Any:
-    """What zarr and xarray take for a store at this place."""
-    if place.local:
-        return zarr.storage.LocalStore(place.path, read_only=read_only)
-    return zarr.storage.FsspecStore.from_mapper(place.fs.get_mapper(place.path), read_only=read_only)
-
-
 def reconsolidate(store: Place) -> None:
     """Bring a store's consolidated metadata up to date, if it has any."""
     with consolidating():
-        if zarr.open_group(as_store(store), mode="r").metadata.consolidated_metadata is not None:
-            zarr.consolidate_metadata(as_store(store, read_only=False))
+        if zarr.open_group(store.as_store(), mode="r").metadata.consolidated_metadata is not None:
+            zarr.consolidate_metadata(store.as_store(read_only=False))

@@ -7,7 +7,7 @@ from pipeline.filtering.plan import Plan
 
 def describe(plan: Plan) -> Iterator[str]:
     model, settings, record = plan.model, plan.settings, plan.record()
-    cells = f"{plan.training} cells outside a guard of {settings.guard}"
+    cells = f"{plan.training} cells outside a guard of {plan.guard}"
     source = cells if plan.training else "the cell's own samples"
     yield f"training: {source}; N = {model.snapshots} a scan, for m = {model.channels} channels"
     yield from ["estimator: each scan's sample covariance"] if plan.single_scan else _filter(plan)

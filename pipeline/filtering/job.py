@@ -44,7 +44,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         model,
         plan.single_scan,
         plan.training,
-        plan.settings.guard,
+        plan.guard,
         sizes["range"],
         plan.steering.values,
         plan.edges,
@@ -69,6 +69,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         scratch_bytes=_scratch_bytes(plan, sizes, chunks),
         fixed_bytes=COMPILER_BYTES,
         identity=_identity(plan),
+        sources=cube.encoding.get("files", ()),
     )
 
 
@@ -166,7 +167,7 @@ def _chunks(plan: Plan, sizes: dict[str, int]) -> dict[str, int]:
 def _scratch_bytes(plan: Plan, sizes: dict[str, int], chunks: dict[str, int]) -> int:
     """What a step holds besides its input and its output."""
     model, m, snapshots = plan.model, plan.model.channels, sizes.get("snapshot", 1)
-    halo = 2 * (plan.training + plan.settings.guard) if plan.training else 0
+    halo = 2 * (plan.training + plan.guard) if plan.training else 0
     samples = 16 * prod([chunks["scan"], min(chunks["range"] + halo, sizes["range"]), snapshots, m])
     tests = (snapshots + 1) * (sizes["steering"] + 1)
     outputs = 16 * chunks["scan"] * chunks["range"] * (m * m + tests)

@@ -14,12 +14,15 @@ from pipeline.cube import arrange
 from pipeline.filtering import continuation, tuning
 from pipeline.filtering.settings import AUTO, Settings
 
+GUARD = 2
+
 
 @dataclass(frozen=True)
 class Plan:
     cube: xr.DataArray  # (*kept, scan, range, [snapshot], channel)
     settings: Settings
     training: int
+    guard: int
     model: Model
     steering: xr.DataArray
     edges: tuple[int, ...]
@@ -37,7 +40,7 @@ class Plan:
             "estimator": self.settings.estimator,
             "engine": "kernel" if model.compiled else "readable",
             "training": self.training,
-            "guard": int(self.settings.guard),
+            "guard": self.guard,
             "snapshots": model.snapshots,
             "classes": ",".join(family.name for family in model.classes),
             "clutter": options.clutter,
@@ -76,7 +79,7 @@ class Plan:
 def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
     cube = arrange(cube)
     channels, real = cube.sizes["channel"], cube.dtype.kind != "c"
-    training = _training(cube, settings)
+    training, guard = _window(cube, settings)
     snapshots = max(training, 1) * cube.sizes.get("snapshot", 1)
     if settings.estimator == "scm":
         options = Options(classes=["general"])
@@ -90,7 +93,7 @@ def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
             f"detector can use it. Train on at least {channels} snapshots, or use the estimator mciwm."
         )
     vectors = steering.resolve(settings.steering, channels, real)
-    plan = Plan(cube, settings, training, model, vectors, settings.edge_scans(cube.sizes["scan"]))
+    plan = Plan(cube, settings, training, guard, model, vectors, settings.edge_scans(cube.sizes["scan"]))
 
     open_choices = [name for name in ("tau", "clutter") if getattr(settings, name) == AUTO]
     if settings.continue_from is not None:
@@ -101,28 +104,30 @@ def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
         plan = replace(plan, model=model, previous=previous, choices=choices)
         continuation.require_fit(previous, cube, plan.filter_record())
     elif open_choices:
-        model, choices = tuning.choose(
-            model, tuning.sample(cube, training, settings.guard, model), open_choices
-        )
+        model, choices = tuning.choose(model, tuning.sample(cube, training, guard, model), open_choices)
         plan = replace(plan, model=model, choices=choices)
     return plan
 
 
-def _training(cube: xr.DataArray, settings: Settings) -> int:
-    """The cells in a training window; 0 for the cell's own samples."""
+def _window(cube: xr.DataArray, settings: Settings) -> tuple[int, int]:
+    """The cells in a training window, or 0 for the cell's own samples; and the guard."""
     cells, guard, wanted = cube.sizes["range"], settings.guard, settings.training
     if wanted is None:
         wanted = 0 if "snapshot" in cube.dims or cells == 1 else 2 * cube.sizes["channel"]
+    if guard is None:  # the default gives way, so that every cell has a neighbour to train on
+        guard = min(GUARD, cells // 2 - 1) if wanted and cells > 1 else GUARD
     most, least = cells - 1 - guard, cells - 1 - 2 * guard  # at an end of the axis, and in its middle
     if wanted and least < 1:
         raise InputError(
             f"of {cells} range cells, some have no neighbour outside a guard of {guard}. "
             "Lower the guard, or set training to 0 to use each cell's own samples."
         )
+    remarks = []
     if wanted > max(least, 0):
         found = f"{least} to {min(most, wanted)}" if least < most else least
-        message = (
-            f"the range axis is short: its {cells} cells leave {found} training cells each, not {wanted}."
-        )
-        warnings.warn(message, DataWarning, stacklevel=4)
-    return int(min(wanted, max(most, 0)))
+        remarks.append(f"its {cells} cells leave {found} training cells each, not {wanted}")
+    if settings.guard is None and guard < GUARD:
+        remarks.append(f"the guard is {guard}, not {GUARD}")
+    if remarks:
+        warnings.warn(f"the range axis is short: {', and '.join(remarks)}.", DataWarning, stacklevel=4)
+    return int(min(wanted, max(most, 0))), int(guard)

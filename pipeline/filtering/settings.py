@@ -21,7 +21,7 @@ class Settings:
     """docs/options.md describes each. None stands for a default that depends on the data."""
 
     training: int | None = None
-    guard: int = 2
+    guard: int | None = None
     tau: float | str | None = None
     stay: float = Options.stay
     components: int = Options.components
@@ -44,7 +44,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.training is not None:
             require_whole("training", self.training, 0)
-        require_whole("guard", self.guard, 0, 2**31)
+        if self.guard is not None:
+            require_whole("guard", self.guard, 0, 2**31)
         _require_choice("clutter", self.clutter, ("gaussian", "compound", AUTO))
         _require_choice("estimator", self.estimator, ("mciwm", "scm"))
         _require_choice("precision", self.precision, ("double", "single"))

@@ -1,16 +1,27 @@
 """What every reader gives: the file's arrays, undecoded, under their paths."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pipeline.readers.lazy import Lazy, Ramp
-from pipeline.readers.location import Location
+from mciwm import DataWarning, InputError
+from pipeline.files.places import Place
+from pipeline.readers.lazy import Held, Lazy, Ramp
 
-NETCDF_FLOAT_FILL = 9.969209968386869e36  # what NetCDF leaves in floats that were never written
 ELAPSED = {"long_name": "time since the first sample", "units": "s"}
+
+
+@dataclass(frozen=True)
+class Backing:
+    """What a closer look at an array's storage shows."""
+
+    files: tuple[Place, ...] = ()  # other files that its values depend on
+    warnings: Sequence[str] = ()
+    fill: Any = None  # a value that means missing because part of the array was never written
 
 
 @dataclass(frozen=True)
@@ -20,18 +31,52 @@ class Stored:
     data: Lazy
     dims: tuple[str, ...]
     attrs: dict[str, Any] = field(default_factory=dict)
+    scales: tuple[tuple[str, ...], ...] = ()  # for each axis, the paths of coordinates that are tied to it
+    aside: bool = False  # it gives way to an equally likely variable that is no smaller
+    obstacle: str = ""  # the error, if it cannot be read
+    look: Callable[[], Backing] = Backing  # may be slow, or refuse: it is for the arrays that are read
+
+    @cached_property
+    def backing(self) -> Backing:
+        if self.obstacle:
+            raise InputError(self.obstacle)
+        return self.look()
 
 
 @dataclass(frozen=True)
 class Archive:
-    location: Location
+    place: Place
     format: str
     variables: dict[str, Stored]  # by path, with no leading slash
     attrs: dict[str, Any] = field(default_factory=dict)
     # Where the format has a folder for each variable: those folders, by the variables' paths.
     folders: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what the reader decided, for the plan
-    companions: tuple[Location, ...] = ()  # other files that the reading depends on
+    passed_over: dict[str, str] = field(default_factory=dict)  # what is no numeric array, and what it is
+    handles: tuple[Any, ...] = ()  # what is held open. Each has ``close``, and opens again if it is read.
+
+
+def unreadable(place: Place, path: str, reason: str, shape: Sequence[int], dtype: Any) -> Stored:
+    """Stands for an array that cannot be read, so that a lesser one is not taken for the samples."""
+    hollow = Held(np.broadcast_to(np.zeros((), dtype), shape))
+    return Stored(hollow, unnamed(len(shape)), aside=True, obstacle=f"'{path}' of {place} {reason}.")
+
+
+def stale_header(source: object, told: str, found: int) -> None:
+    """Warn that a file holds another number of records than its header says."""
+    message = (
+        f"the header of {source} gives {told}, and {found:,} follow. All are read. "
+        "Its recorder was stopped, or wrote to a pipe."
+    )
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def netcdf_fill(dtype: np.dtype) -> Any:
+    """What NetCDF leaves in numbers that were never written."""
+    if dtype.kind in "iu":
+        limits, wide = np.iinfo(dtype), dtype.itemsize == 8
+        return limits.min + 1 + wide if dtype.kind == "i" else limits.max - wide
+    return 9.969209968386869e36 if dtype.kind == "f" else None
 
 
 def unnamed(count: int) -> tuple[str, ...]:
@@ -45,7 +90,7 @@ def is_unnamed(dim: str) -> bool:
 
 def plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """Attributes as text, numbers and lists of them. What no output could hold is left out."""
-    values = {str(name): _plain(value) for name, value in attrs.items()}
+    values = {_plain(name): _plain(value) for name, value in attrs.items()}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -57,6 +102,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind not in "biufSUO":
             return None
+        value = value.astype(float) if value.dtype.kind == "f" else value  # a long double is no Python float
         return _plain(value.item() if value.size == 1 else value.ravel().tolist())
     if isinstance(value, list | tuple):
         items = [_plain(item) for item in value]

@@ -126,15 +126,46 @@ class Mapped(Lazy):
         return self.function(*(source.read(box) for source in self.sources))
 
 
-class Stacked(Lazy):
-    """Equally shaped arrays, along a new first axis."""
+class Joined(Lazy):
+    """Arrays one after the other along an axis."""
 
-    def __init__(self, sources: Sequence[Lazy]) -> None:
-        super().__init__((len(sources), *sources[0].shape), sources[0].dtype, (1, *sources[0].chunks))
-        self.sources = list(sources)
+    def __init__(self, sources: Sequence[Lazy], axis: int) -> None:
+        self.sources, self.axis = list(sources), axis
+        self.edges = np.cumsum([0, *(source.shape[axis] for source in sources)])
+        dtype = np.result_type(*{source.dtype for source in sources})
+        super().__init__(replaced(sources[0].shape, axis, self.edges[-1]), dtype, sources[0].chunks)
 
     def fetch(self, box: Box) -> np.ndarray:
-        return np.stack([source.read(box[1:]) for source in self.sources[box[0]]])
+        start, stop, parts = box[self.axis].start, box[self.axis].stop, []
+        for n in range(np.searchsorted(self.edges, start, "right") - 1, np.searchsorted(self.edges, stop)):
+            low, high = map(int, self.edges[n : n + 2])
+            own = slice(max(start, low) - low, min(stop, high) - low)
+            parts.append(self.sources[n].read(replaced(box, self.axis, own)))
+        return np.concatenate(parts, self.axis, dtype=self.dtype)
+
+
+def stacked(sources: Sequence[Lazy]) -> Lazy:
+    """Equally shaped arrays, along a new first axis."""
+    return Joined([source.reshape((1, *source.shape)) for source in sources], 0)
+
+
+class Extended(Lazy):
+    """A larger shape, with ``fill`` beyond the source's ends. None is the type's own zero."""
+
+    def __init__(self, source: Lazy, shape: Sequence[int], fill: Any) -> None:
+        super().__init__(shape, source.dtype, source.chunks)
+        self.source, self.fill = source, fill
+
+    def fetch(self, box: Box) -> np.ndarray:
+        values = np.zeros(extent(box), self.dtype)
+        if self.dtype.kind == "O":  # text, or vectors of varying length
+            values.fill("" if (self.dtype.metadata or {}).get("vlen") in (str, bytes) else np.empty(0))
+        elif self.dtype.kind in "iufc" and self.fill is not None:
+            values.fill(self.fill)
+        if all(part.start < size for part, size in zip(box, self.source.shape, strict=True)):
+            held = tuple(slice(p.start, min(p.stop, n)) for p, n in zip(box, self.source.shape, strict=True))
+            values[within(held, box)] = self.source.read(held)
+        return values
 
 
 class Transposed(Lazy):

@@ -1,13 +1,16 @@
 """Samples with no header, whose type the user names as SigMF does."""
 
 import re
+import warnings
 
 import numpy as np
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
+from pipeline.files.places import Place
 from pipeline.readers.archive import Archive, Stored, unnamed
 from pipeline.readers.binary import Binary
-from pipeline.readers.location import Location
+from pipeline.readers.lazy import Box, Lazy
+from pipeline.readers.packed import Bytes
 
 
 def sample_type(name: str) -> np.dtype:
@@ -28,17 +31,44 @@ def sample_type(name: str) -> np.dtype:
     return np.dtype([("i", part), ("q", part)] if match[1] == "c" else part)
 
 
-def count(location: Location, size: int, step: int, what: str) -> int:
-    """How many units of ``step`` bytes there are in ``size``."""
-    if size < 0 or size % step:
-        raise InputError(
-            f"{location} has {size:,} bytes of samples, which is not a whole number of {what} ({step} bytes "
-            "each). Check the sample type, and that the file is not truncated."
-        )
-    return size // step
+def whole_frames(source: Bytes, size: int, frame: int) -> int:
+    """How many frames there are in ``size`` bytes, where a header gives their type."""
+    if size % frame:
+        message = f"{source} ends within a sample: its last {size % frame} bytes are left out."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return size // frame
 
 
-def read(location: Location, dtype: str) -> Archive:
+def read(place: Place, dtype: str, interleave: int) -> Archive:
+    """``interleave`` values of I come in a run, and then as many of Q."""
     sample = sample_type(dtype)
-    data = Binary(location, 0, [count(location, location.size, sample.itemsize, f"{dtype} samples")], sample)
-    return Archive(location, f"raw {dtype}", {"samples": Stored(data, unnamed(1))})
+    if interleave > 1 and not sample.names:
+        raise InputError(
+            f"--interleave orders I and Q, and {dtype} is real. Give a complex type, such as ci16_le."
+        )
+    runs, left = divmod(place.size, step := sample.itemsize * interleave)
+    if left:  # nothing else can show that the type is wrong
+        what = f"runs of {interleave} {dtype} samples" if interleave > 1 else f"{dtype} samples"
+        raise InputError(
+            f"{place} has {place.size:,} bytes of samples, which is not a whole number of {what} "
+            f"({step} bytes each). Check the sample type, and that the file is not truncated."
+        )
+    data: Lazy = Binary(place, 0, [runs], sample)
+    if interleave > 1:
+        data = Runs(Binary(place, 0, [runs, 2, interleave], sample[0]), sample)
+    return Archive(place, f"raw {dtype}", {"samples": Stored(data, unnamed(1))})
+
+
+class Runs(Lazy):
+    """Pairs of I and Q, from an array (run, part, place in the run)."""
+
+    def __init__(self, source: Lazy, dtype: np.dtype) -> None:
+        super().__init__([source.size // 2], dtype)
+        self.source = source
+
+    def fetch(self, box: Box) -> np.ndarray:
+        (wanted,), length = box, self.source.shape[-1]
+        first = wanted.start // length
+        runs = self.source.read((slice(first, -(-wanted.stop // length)), slice(0, 2), slice(0, length)))
+        pairs = np.ascontiguousarray(runs.swapaxes(1, 2)).view(self.dtype).ravel()
+        return pairs[wanted.start - first * length : wanted.stop - first * length]

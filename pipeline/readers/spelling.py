@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mciwm import InputError
-from pipeline.readers.location import Location
+from pipeline.files.places import Place
 
 _PLAIN = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
 REAL = re.compile(rf"[+-]?{_PLAIN}", re.IGNORECASE | re.ASCII)
@@ -54,14 +54,14 @@ def as_number(field: str) -> complex | None:
     return np.nan if field in ABSENT else None
 
 
-def splitter(location: Location, lines: list[Line], header: str) -> Split:
+def splitter(place: Place, lines: list[Line], header: str) -> Split:
     """Find what separates the columns. A comma does so only if nothing else can."""
     first = lines[0][1].strip()
     separator = next((mark for mark in ";|" if mark in lines[0][1]), None)
     if separator is None and "\t" in lines[0][1] and not re.search(r",\s", first):
         separator = "\t" if not re.search(r"\t\t|\S +\S", first) else " "
     if separator is None and any("," in line for _, line in lines):
-        separator = " " if _has_decimal_commas(location, lines, header) else ","
+        separator = " " if _has_decimal_commas(place, lines, header) else ","
 
     def split(line: str) -> list[str]:
         if separator in (None, " "):
@@ -76,7 +76,7 @@ def splitter(location: Location, lines: list[Line], header: str) -> Split:
     return split
 
 
-def _has_decimal_commas(location: Location, lines: list[Line], header: str) -> bool:
+def _has_decimal_commas(place: Place, lines: list[Line], header: str) -> bool:
     """Tell 1,5 for one and a half from 1,5 for two columns, or refuse to."""
     one = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?([+-][\d,e+-]+[ij])?|nan", re.IGNORECASE)
     if "," in header or not all(one.fullmatch(field) for _, line in lines for field in line.split()):
@@ -84,27 +84,27 @@ def _has_decimal_commas(location: Location, lines: list[Line], header: str) -> b
     if any(re.search(r",0\d|[eij]", line, re.IGNORECASE) or "," not in line for _, line in lines):
         return True
     raise InputError(
-        f"{location} is ambiguous: in line {lines[0][0]}, '{lines[0][1][:40]}', "
+        f"{place} is ambiguous: in line {lines[0][0]}, '{lines[0][1][:40]}', "
         "a comma may separate columns or "
         "mark decimals. Put a space after each separating comma, or write decimal points."
     )
 
 
-def check_decimal_marks(location: Location, lines: list[Line], split: Split) -> None:
+def check_decimal_marks(place: Place, lines: list[Line], split: Split) -> None:
     def holding(mark: str) -> Iterator[tuple[int, str]]:
         return ((n, field) for n, line in lines if mark in line for field in split(line) if mark in field)
 
     comma, point = next(holding(","), None), next(holding("."), None)
     if comma and point:
         raise InputError(
-            f"{location} is ambiguous: it has both '{comma[1][:40]}' (line {comma[0]}) and '{point[1][:40]}' "
+            f"{place} is ambiguous: it has both '{comma[1][:40]}' (line {comma[0]}) and '{point[1][:40]}' "
             f"(line {point[0]}). Use one decimal mark, and none between thousands."
         )
     # With semicolons the decimal mark is usually a comma, and otherwise a point. The other may group digits.
     mark, example = (".", point) if ";" in lines[0][1] else (",", comma)
     if example and all(GROUPED.fullmatch(field) for _, field in holding(mark)):
         raise InputError(
-            f"{location} is ambiguous: in '{example[1]}' (line {example[0]}) the mark may be for "
+            f"{place} is ambiguous: in '{example[1]}' (line {example[0]}) the mark may be for "
             "decimals or for "
             "thousands. Write decimal points with commas between columns, and no mark for thousands."
         )
@@ -112,6 +112,6 @@ def check_decimal_marks(location: Location, lines: list[Line], split: Split) -> 
         for number, line in lines:
             if re.search(r"\d,0\d", line):
                 raise InputError(
-                    f"{location} is ambiguous: in line {number}, '{line[:40]}', commas seem both to separate "
+                    f"{place} is ambiguous: in line {number}, '{line[:40]}', commas seem both to separate "
                     "columns and to mark decimals. Separate the columns with semicolons."
                 )

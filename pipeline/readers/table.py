@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from mciwm import InputError
-from pipeline.readers.location import Location
+from pipeline.files.places import Place
 from pipeline.readers.parts import pairs
 from pipeline.readers.spelling import Line, Split, as_number, as_text, check_decimal_marks, splitter
 
@@ -27,17 +27,17 @@ class Table:
     skipped: int  # lines of title and header
 
 
-def read(location: Location) -> Table:
+def read(place: Place) -> Table:
     """Where the header names I and Q columns, the others may hold anything: times, or remarks."""
-    if location.size > MAX_TEXT:
-        raise InputError(f"{location} is over 128 MiB, the limit for text. Store it as .npy or raw binary.")
-    text = as_text(bytes(location.bytes(0, location.size)))
+    if place.size > MAX_TEXT:
+        raise InputError(f"{place} is over 128 MiB, the limit for text. Store it as .npy or raw binary.")
+    text = as_text(bytes(place.bytes(0, place.size)))
     if text is None:
-        raise InputError(f"{location} is neither text nor a .npy file. Save it as CSV or with numpy.save.")
+        raise InputError(f"{place} is neither text nor a .npy file. Save it as CSV or with numpy.save.")
     titles, lines = _lines(text)
     if not lines:
-        raise InputError(f"{location} holds no rows of numbers. Check that it is the right file.")
-    split = splitter(location, lines, titles[-1][1] if titles else "")
+        raise InputError(f"{place} holds no rows of numbers. Check that it is the right file.")
+    split = splitter(place, lines, titles[-1][1] if titles else "")
     split = _without_empty_columns(split, lines, titles[-1][1] if titles else "")
     width = len(split(lines[0][1]))
     if titles and _is_spoilt_row(titles[-1][1], split, width):
@@ -46,8 +46,8 @@ def read(location: Location) -> Table:
     parts = {name for _, *pair in pairs(names) for name in pair}
     strict = [not parts or names[column] in parts for column in range(width)]
 
-    check_decimal_marks(location, lines, lambda line: list(compress(split(line), strict)))
-    values = np.fromiter(_numbers(location, lines, split, strict), complex).reshape(-1, width)
+    check_decimal_marks(place, lines, lambda line: list(compress(split(line), strict)))
+    values = np.fromiter(_numbers(place, lines, split, strict), complex).reshape(-1, width)
     if not values.imag.any() and not any(re.search(r"[\d.][ij]\b", row, re.IGNORECASE) for _, row in lines):
         values = values.real
     return Table(values.copy(), names, len(titles))
@@ -107,18 +107,18 @@ def _names(titles: list[str], split: Split, width: int) -> tuple[str, ...]:
     return next((names for names in headers if pairs(names)), headers[-1] if headers else ())
 
 
-def _numbers(location: Location, lines: list[Line], split: Split, strict: list[bool]) -> Iterator[complex]:
+def _numbers(place: Place, lines: list[Line], split: Split, strict: list[bool]) -> Iterator[complex]:
     for number, line in lines:
         fields = split(line)
         if len(fields) != len(strict):
             raise InputError(
-                f"line {number} of {location} has {len(fields)} columns, where {len(strict)} are expected. "
+                f"line {number} of {place} has {len(fields)} columns, where {len(strict)} are expected. "
                 "Mend or remove it, or mark it as a comment with #."
             )
         for field, needed in zip(fields, strict, strict=True):
             if (value := as_number(field)) is None and needed:
                 raise InputError(
-                    f"line {number} of {location} has '{field[:40]}', which is not a number. "
+                    f"line {number} of {place} has '{field[:40]}', which is not a number. "
                     "Mend it, or mark the line as a comment with #."
                 )
             yield np.nan if value is None else value

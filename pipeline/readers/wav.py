@@ -1,55 +1,119 @@
-"""WAV and RF64, of integers or floats, with any number of channels.
+"""WAV, RF64 and Wave64, of integers or floats, with any number of channels.
 
-The header is parsed here because audio libraries read a truncated file as a shorter one.
+The header is parsed here because audio libraries trust its sizes, or the file's, without a word.
 """
 
+import re
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
 from mciwm import InputError
+from pipeline.files.faults import Damage
+from pipeline.files.places import Place, require
 from pipeline.readers import raw
-from pipeline.readers.archive import Archive, recording
+from pipeline.readers.archive import Archive, recording, stale_header
 from pipeline.readers.binary import Binary
 from pipeline.readers.lazy import Lazy, Mapped
-from pipeline.readers.location import Location, require
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 TYPES = {(PCM, 1): "u1", (PCM, 2): "i2", (PCM, 3): "V3", (PCM, 4): "i4", (FLOAT, 4): "f4", (FLOAT, 8): "f8"}
-UNKNOWN_SIZE = 0xFFFFFFFF
+WAVE64 = b"riff\x2e\x91\xcf\x11\xa5\xd6\x28\xdb\x04\xc1\x00\x00"
+MOST_CHUNKS = 4096
+TAIL = 2**16  # bytes that are searched for chunks after samples of unknown length
+TRAILERS = re.compile(rb"LIST|list|id3 |ID3 |cue |iXML|bext|PEAK")
 
 
-def read(location: Location) -> Archive:
-    order = ">" if location.bytes(0, 4) == b"RIFX" else "<"
-    chunks, at = {}, 12
-    while b"data" not in chunks:
-        name, size = struct.unpack(order + "4sI", location.bytes(at, 8))
-        if not name.isascii() or not name.decode().isprintable():
-            raise ValueError(f"no chunk begins at byte {at}")
-        chunks[name] = at + 8, size
-        at += 8 + size + size % 2
-    if b"fmt " not in chunks:
-        raise ValueError("it does not say how its samples are coded")
-    code, channels, rate, _, frame = struct.unpack(order + "HHIIH", location.bytes(chunks[b"fmt "][0], 14))
+class Dialect(NamedTuple):
+    """How chunks are framed."""
+
+    first: int  # where they begin
+    header: str  # the struct format of a chunk's name and size
+    counted: int  # bytes of the header that the size includes
+    alignment: int
+
+    def chunk(self, place: Place, at: int) -> tuple[bytes, int, int] | None:
+        """The name, the start and the size of the chunk at this byte, if one could begin there."""
+        start = at + struct.calcsize(self.header)
+        if start > place.size:
+            return None
+        name, size = struct.unpack(self.header, place.bytes(at, start - at))
+        named = name.isascii() and name.decode().isprintable()
+        return (name, start, max(size - self.counted, 0)) if named or self.counted else None
+
+    def after(self, start: int, size: int) -> int:
+        return start + size + -size % self.alignment
+
+
+def read(place: Place) -> Archive:
+    signature = bytes(place.bytes(0, 4))
+    order = ">" if signature == b"RIFX" else "<"
+    dialect = Dialect(40, "<4s12xQ", 24, 8) if signature == WAVE64[:4] else Dialect(12, order + "4sI", 0, 2)
+    chunks, at = {}, dialect.first
+    for _ in range(MOST_CHUNKS):
+        if b"data" in chunks or not (chunk := dialect.chunk(place, at)):
+            break
+        chunks[chunk[0]], at = chunk[1:], dialect.after(*chunk[1:])
+    if not {b"fmt ", b"data"} <= chunks.keys():
+        raise Damage("its header lacks the samples, or does not say how they are coded")
+    code, channels, rate, _, frame = struct.unpack(order + "HHIIH", place.bytes(chunks[b"fmt "][0], 14))
     if code == EXTENSIBLE:
-        (code,) = struct.unpack(order + "H", location.bytes(chunks[b"fmt "][0] + 24, 2))
+        (code,) = struct.unpack(order + "H", place.bytes(chunks[b"fmt "][0] + 24, 2))
     if not channels or frame % channels or (code, frame // channels) not in TYPES:
-        raise InputError(f"{location} is a WAV file of neither plain integers nor floats. Convert it to PCM.")
+        raise InputError(f"{place} is a WAV file of neither plain integers nor floats. Convert it to PCM.")
 
-    start, size = chunks[b"data"]
-    if size == UNKNOWN_SIZE and b"ds64" in chunks:
-        (size,) = struct.unpack("<Q", location.bytes(chunks[b"ds64"][0] + 8, 8))
-    elif size in (0, UNKNOWN_SIZE):  # the recorder never came back to write it
-        size = location.size - start
-    require(location, start + size)
-    if location.size - start - size >= 2**32:
-        raise InputError(f"{location} is over 4 GiB, which a WAV header cannot describe. Convert it to RF64.")
+    start, declared = chunks[b"data"]
+    if declared == 0xFFFFFFFF and b"ds64" in chunks:
+        (declared,) = struct.unpack("<Q", place.bytes(chunks[b"ds64"][0] + 8, 8))
+    size = _true_size(place, dialect, start, declared, frame)
+    if size != declared:
+        told = "no length" if _is_placeholder(declared) else f"{declared // frame:,} frames"
+        stale_header(place, told, size // frame)
     dtype = TYPES[code, frame // channels]
-    shape = raw.count(location, size, frame, f"{channels}-channel frames"), channels
-    samples: Lazy = Binary(location, start, shape, order + dtype)
+    samples: Lazy = Binary(place, start, (raw.whole_frames(place, size, frame), channels), order + dtype)
     if dtype == "V3":
         samples = Mapped(_little_24 if order == "<" else _big_24, "f4", samples)
-    return Archive(location, "WAV", recording(samples, rate, {"add_offset": -128} if dtype == "u1" else {}))
+    return Archive(place, "WAV", recording(samples, rate, {"add_offset": -128} if dtype == "u1" else {}))
+
+
+def _is_placeholder(size: int) -> bool:
+    """Programs that write to a pipe give 0, or about the largest size that the field can hold."""
+    return size == 0 or size >= 2**62 or any(-(2**20) <= size - limit <= 0 for limit in (2**31, 2**32))
+
+
+def _true_size(place: Place, dialect: Dialect, start: int, declared: int, frame: int) -> int:
+    """The bytes of samples. A recorder writes their number last, and may not live to."""
+    end = start + declared
+    if end > place.size and not _is_placeholder(declared):
+        require(place, end)
+    if end <= place.size and (
+        place.size - end < max(frame, dialect.alignment)
+        or any(_is_trailer(place, dialect, at) for at in {end, dialect.after(start, declared)})
+    ):
+        return declared
+    tail = max(start, place.size - TAIL)
+    for found in TRAILERS.finditer(place.bytes(tail, place.size - tail)):
+        if _is_trailer(place, dialect, tail + found.start()):
+            return tail + found.start() - start
+    return place.size - start
+
+
+def _is_trailer(place: Place, dialect: Dialect, at: int) -> bool:
+    """Whether all from this byte on is chunks, tags or a little padding, and so no samples."""
+    for _ in range(MOST_CHUNKS):
+        rest = bytes(place.bytes(at, min(place.size - at, 4097))) if at < place.size else b""
+        if re.match(rb"ID3[\2-\4]\0", rest) or (rest[:3], len(rest)) == (b"TAG", 128):
+            return True
+        if len(rest) <= 4096 and not any(rest):
+            return True
+        chunk = dialect.chunk(place, at)
+        if not chunk or not any(rest[:4]):
+            return False
+        if sum(chunk[1:]) > place.size:  # the file was cut short after its samples
+            return bool(TRAILERS.fullmatch(chunk[0]))
+        at = dialect.after(*chunk[1:])
+    return False
 
 
 def _bytes(values: np.ndarray) -> np.ndarray:

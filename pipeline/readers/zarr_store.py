@@ -1,108 +1,168 @@
 """Zarr v2 and v3: a group or a bare array, in a folder, a zip file or behind a URL."""
 
 import base64
+import json
+import re
 import struct
 import warnings
 from collections.abc import Iterator
+from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.core.sync import collect_aiterator, sync
 from zarr.errors import ZarrUserWarning
-from zarr.storage import FsspecStore, LocalStore, ZipStore
+from zarr.storage import ZipStore
 
-from mciwm import InputError
-from pipeline.readers.archive import Archive, Stored, plain, unnamed
+from mciwm import DataWarning, InputError
+from pipeline.files.faults import cause_of
+from pipeline.files.places import Place
+from pipeline.readers.archive import Archive, Backing, Stored, plain, unnamed, unreadable
 from pipeline.readers.lazy import Box, Lazy
-from pipeline.readers.location import Location
 
 MAX_CHUNK = 2**32  # bytes; a chunk is decoded whole
+CODEC_KEYS = ("filters", "compressor", "codecs")
+CHUNK_KEY = re.compile(r"c|(c[./])?\d+([./]\d+)*")
 
 
 class Array(Lazy):
-    def __init__(self, location: Location, array: zarr.Array) -> None:
+    def __init__(self, place: Place, array: zarr.Array) -> None:
         super().__init__(array.shape, object if array.dtype.kind == "T" else array.dtype, array.chunks)
-        self.location, self.array = location, array
+        self.place, self.array = place, array
 
     def fetch(self, box: Box) -> np.ndarray:
-        with self.location.reading("Zarr"):
+        with self.place.reading("Zarr"):
             if np.prod(self.array.chunks, dtype=float) * self.dtype.itemsize > MAX_CHUNK:
-                raise InputError(f"{self.location} has chunks of over 4 GiB. Store it in smaller chunks.")
+                raise InputError(f"{self.place} has chunks of over 4 GiB. Store it in smaller chunks.")
             return np.asarray(self.array[box], self.dtype)
 
 
-def read(location: Location) -> Archive:
-    if location.remote:
-        store: Any = FsspecStore.from_url(location.address, dict(location.options), read_only=True)
-    else:
-        store = LocalStore(location.address, read_only=True)
-    return _archive(location, store, "", folders=True)
+def read(place: Place) -> Archive:
+    return _archive(place, place.as_store(), "")
 
 
-def read_zipped(location: Location, root: str) -> Archive:
-    if location.remote:
-        raise InputError(
-            f"{location} is a zipped Zarr store, which cannot be read by URL. Download it first."
-        )
-    return _archive(location, ZipStore(location.address, mode="r"), root, folders=False)
+def read_zipped(place: Place, root: str) -> Archive:
+    if not place.local:
+        raise InputError(f"{place} is a zipped Zarr store, which cannot be read by URL. Download it first.")
+    return _archive(place, ZipStore(place.path, mode="r"), root)
 
 
-def _archive(location: Location, store: Any, root: str, folders: bool) -> Archive:
+def _archive(place: Place, store: Any, root: str) -> Archive:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZarrUserWarning)  # of stray files, and of types outside the standard
         try:
             # Consolidated metadata can be stale. Only a web server, which lists nothing, needs it.
-            listable = not location.address.startswith("http")
-            top: Any = zarr.open_group(
-                store, path=root, mode="r", use_consolidated=False if listable else None
-            )
+            top: Any = zarr.open_group(store, path=root, mode="r", use_consolidated=place.on_web and None)
         except (zarr.errors.GroupNotFoundError, zarr.errors.ContainsArrayError, FileNotFoundError):
-            top = _bare_array(location, store, root)
-        arrays = {"samples": top} if isinstance(top, zarr.Array) else dict(_arrays(top, ""))
-    if not arrays and not listable:
-        raise InputError(f"{location} has no list of its arrays. Add one with zarr.consolidate_metadata.")
+            top = _bare_array(place, store, root)
+        members: dict[str, Any] = (
+            {"samples": top} if isinstance(top, zarr.Array) else dict(_members(place, top, ""))
+        )
+    if not members and place.on_web:
+        raise InputError(f"{place} has no list of its arrays. Add one with zarr.consolidate_metadata.")
+    arrays = {path: member for path, member in members.items() if isinstance(member, zarr.Array)}
+    zipped = isinstance(store, ZipStore)
     return Archive(
-        location,
+        place,
         f"Zarr v{top.metadata.zarr_format}",
-        {path: _stored(location, array) for path, array in arrays.items()},
+        members | {path: _stored(place, path, array) for path, array in arrays.items()},
         plain(top.attrs) if isinstance(top, zarr.Group) else {},
-        {path: array.path for path, array in arrays.items()} if folders else {},
+        {} if zipped else {path: array.path for path, array in arrays.items()},
+        handles=(store,) if zipped else (),
     )
 
 
-def _bare_array(location: Location, store: Any, root: str) -> zarr.Array:
+def _bare_array(place: Place, store: Any, root: str) -> zarr.Array:
     try:
         return zarr.open_array(store, path=root, mode="r")
     except FileNotFoundError:
-        found = (
-            "is neither a file nor a Zarr store" if location.remote else "is a folder, but not a Zarr store"
-        )
-        raise InputError(f"{location} {found}. Give a recording's file, or the top of its store.") from None
+        found = "is a folder, but not a Zarr store" if place.local else "is neither a file nor a Zarr store"
+        raise InputError(f"{place} {found}. Give a recording's file, or the top of its store.") from None
 
 
-def _arrays(group: zarr.Group, prefix: str) -> Iterator[tuple[str, zarr.Array]]:
-    for name, member in sorted(group.members(), key=lambda item: item[0]):
+def _members(place: Place, group: zarr.Group, prefix: str) -> Iterator[tuple[str, Any]]:
+    """Each array on its own, so that one which Zarr cannot open stops no other."""
+    names = group.keys() if place.on_web else collect_aiterator(group.store.list_dir(group.path))
+    for name in sorted(set(names) - {"", "zarr.json", ".zgroup", ".zattrs", ".zmetadata"}):
+        if name.lstrip(".").partition(".")[0] == "mciwm":  # our result, finished or not
+            continue
+        try:
+            member = group[name]
+        except (KeyError, ValueError, TypeError, NotImplementedError) as error:
+            if text := _metadata(group, name):
+                yield prefix + name, _unreadable(place, prefix + name, text, cause_of(error))
+            continue
         if isinstance(member, zarr.Array):
             yield prefix + name, member
-        elif name.lstrip(".").partition(".")[0] != "mciwm":  # our result, finished or not
-            yield from _arrays(member, f"{prefix}{name}/")
+        else:
+            yield from _members(place, member, f"{prefix}{name}/")
 
 
-def _stored(location: Location, array: zarr.Array) -> Stored:
-    metadata = array.metadata.to_dict()
-    if any("pickle" in str(metadata.get(key)).lower() for key in ("filters", "compressor", "codecs")):
-        raise InputError(f"{location} holds pickles, which are never loaded. Store it with another codec.")
+def _metadata(group: zarr.Group, name: str) -> bytes | None:
+    key = ".zarray" if group.metadata.zarr_format == 2 else "zarr.json"
+    found = sync((group.store_path / name / key).get())
+    return None if found is None else found.to_bytes() or b"?"
+
+
+def _unreadable(place: Place, path: str, metadata: bytes, cause: str) -> Stored:
+    """Its size still tells whether it could be the samples. If that is lost too, it could."""
+    reason = f"cannot be opened ({cause}). Install the codec that it needs, or store it anew"
+    try:
+        fields = json.loads(metadata)
+        shape, dtype = tuple(map(int, fields["shape"])), fields.get("dtype") or fields["data_type"]
+    except (ValueError, KeyError, TypeError):
+        message = f"'{path}' of {place} has damaged metadata, and is not read. Copy the store again."
+        warnings.warn(message, DataWarning, stacklevel=2)
+        return unreadable(place, path, "has damaged metadata. Copy the store again", (2, 2, 2), "c8")
+    numeric = isinstance(dtype, str) and re.fullmatch(r"[<>|][iufc]\d+|(u?int|float|complex)\d+", dtype)
+    return unreadable(place, path, reason, shape, dtype if numeric else object)
+
+
+def _stored(place: Place, path: str, array: zarr.Array) -> Stored:
+    if any("pickle" in str(getattr(array.metadata, key, "")).lower() for key in CODEC_KEYS):
+        reason = "holds pickles, which are never loaded. Store it with another codec"
+        return unreadable(place, path, reason, array.shape, array.dtype)
     attrs: dict[str, Any] = dict(array.attrs)
     names = attrs.pop("_ARRAY_DIMENSIONS", None) or getattr(array.metadata, "dimension_names", None)
     defaults = unnamed(array.ndim)
     dims = tuple(str(name or default) for name, default in zip(names or defaults, defaults, strict=True))
-    fill = attrs.pop("_FillValue", None)
-    attrs = plain(attrs)
-    if array.dtype.kind in "iufc":
-        # Zarr's own default, 0, is a value that samples take.
-        fill = _number(fill) if fill is not None else np.asarray(array.fill_value).item() or None
-        attrs |= {} if fill is None else {"_FillValue": fill}
-    return Stored(Array(location, array), dims, attrs)
+    declared, attrs = attrs.pop("_FillValue", None), plain(attrs)
+    fill = np.asarray(array.fill_value).item() if array.dtype.kind in "iufc" else None
+    # As in xarray, version 2's fill is a declared one. But plain samples take its default, 0.
+    packed = names and attrs.keys() & {"scale_factor", "add_offset"}
+    if declared is None and array.metadata.zarr_format == 2 and (fill or packed):
+        declared = fill
+    if declared is not None and array.dtype.kind in "iufc":
+        attrs["_FillValue"] = _number(declared)
+    return Stored(
+        Array(place, array), dims, attrs, look=partial(_look, place, path, array, fill, declared == fill)
+    )
+
+
+def _look(place: Place, path: str, array: zarr.Array, fill: Any, declared: bool) -> Backing:
+    """Count the chunks that are not there. Zarr reads them as the fill value, without a word."""
+    if place.on_web:
+        return Backing()
+    if isinstance(array.store, ZipStore):
+        folder = f"{array.path}/".lstrip("/")
+        keys = (key.removeprefix(folder) for key in collect_aiterator(array.store.list_prefix(folder)))
+    else:
+        keys = (entry.name for entry in (place / array.path).files())
+    counts = [-(-size // n) for size, n in zip(array.shape, array.shards or array.chunks, strict=True)]
+    present = sum(
+        all(int(index) < count for index, count in zip(re.findall(r"\d+", key), counts, strict=False))
+        for key in filter(CHUNK_KEY.fullmatch, keys)
+    )
+    if (absent := prod(counts) - present) <= 0:
+        return Backing()
+    read_as = "missing" if fill or (declared and fill == 0) else "zeros"
+    message = (
+        f"{absent:,} of the {prod(counts):,} chunks of '{path}' in {place} are not there, and are read as "
+        f"{read_as}. They were lost or never written, unless they held nothing but the fill value."
+    )
+    return Backing(warnings=[message], fill=fill or None)
 
 
 def _number(fill: Any) -> Any:

@@ -11,7 +11,7 @@ from mciwm import InputError
 from pipeline import open_result
 from pipeline.cli.running import Running, run
 from pipeline.engine import lease, output, schedule
-from pipeline.engine.places import Place
+from pipeline.files.places import Place
 
 BLOCKS = 18
 
@@ -239,3 +239,19 @@ def test_anything_else_is_replaced_only_with_overwrite(toy, tmp_path, name, inne
     run(toy.job(), tmp_path / name, Running(overwrite=True))
     with open_result(tmp_path / name) as result:
         toy.check(result)
+
+
+@pytest.mark.filterwarnings("ignore:a run on .* holds")
+def test_a_live_run_keeps_its_lease_from_a_namespace_that_cannot_see_it(tmp_path, monkeypatch):
+    place = Place.at(tmp_path / "lease")
+    monkeypatch.setattr(lease, "BEAT", 0.01)
+    ours = threading.current_thread()
+    monkeypatch.setattr(lease, "_process_space", lambda: "one")
+    with lease.hold(place, "out") as first:
+        monkeypatch.setattr(
+            lease, "_process_space", lambda: "two" if threading.current_thread() is ours else "one"
+        )
+        monkeypatch.setattr(lease.psutil, "pid_exists", lambda _: False)
+        with pytest.raises(InputError, match="another run"), lease.hold(place, "out"):
+            pass
+        first.check()

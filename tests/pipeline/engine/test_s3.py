@@ -91,3 +91,14 @@ def test_a_missing_bucket_is_a_clear_error_without_credentials(s3, small, user):
         run(small.job(), f"s3://{user}absent/out.zarr", Running())
     assert SECRET not in str(raised.value)
     assert not s3.exists("absent")
+
+
+@pytest.mark.parametrize("name", ["run[1].zarr", "run?.zarr", "*.zarr", "run1.zarr::x"])
+def test_only_the_named_path_is_touched(s3, small, cli, name):
+    small = replace(small, samples=small.samples[:, :4])
+    s3.pipe({"trial/run1.zarr/total/0": b"mine", "trial/run1.zarr.partial/lease": b"mine"})
+    s3.pipe_file(f"trial/{name}/stale", b"old")
+    run(small.job(), f"s3://trial/{name}", Running(overwrite=True))
+    assert s3.cat("trial/run1.zarr/total/0") == s3.cat("trial/run1.zarr.partial/lease") == b"mine"
+    assert (s3.exists(f"trial/{name}/stale"), s3.find(f"trial/{name}.partial")) == (False, [])
+    assert cli("inspect", f"s3://trial/{name}", "--verify").status == 0

@@ -1,9 +1,12 @@
 """One cube of whole numbers, and a writer for each form that it can be stored in."""
 
+import hashlib
 import json
 import shutil
 import tarfile
 import warnings
+import zipfile
+from functools import partial
 
 import h5py
 import netCDF4
@@ -119,10 +122,30 @@ def matlab(version, compressed=False, struct=False):
     return write
 
 
-def matlab_73(z, path):
+def matlab_entries(struct):
+    """A cell array, or a struct array, with a scan in each entry. A small matrix lies beside it."""
+
+    def write(z, path):
+        entries = np.empty((len(z), 1), [("iq", object), ("label", object)] if struct else object)
+        for entry, scan in zip(entries, z, strict=True):
+            entry[0] = (scan, "text") if struct else scan
+        with path.open("wb") as file:
+            scipy.io.savemat(file, {"frames": entries, "weights": z[0].real}, do_compression=struct)
+        return IN_ORDER
+
+    return write
+
+
+def matlab_73(z, path, cell=False):
     with h5py.File(path, "w", userblock_size=512) as file:
-        file["x"] = compound(z, ("real", "imag"), "f8").T
-        file["x"].attrs["MATLAB_class"] = np.bytes_("double")
+        for name, values in (
+            {f"#refs#/{9 - n}": scan for n, scan in enumerate(z)}.items() if cell else [("x", z)]
+        ):
+            file[name] = compound(values, ("real", "imag"), "f8").T
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+        if cell:
+            file["x"] = np.array([[file[f"#refs#/{9 - n}"].ref for n in range(len(z))]], h5py.ref_dtype)
+            file["x"].attrs["MATLAB_class"] = np.bytes_("cell")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     return IN_ORDER
@@ -145,6 +168,12 @@ def raw(name, dtype):
     return write
 
 
+def two_lanes(z, path):
+    pairs = z.reshape(-1, 2)
+    np.hstack([pairs.real, pairs.imag]).astype("<i2").tofile(path)
+    return {"dtype": "ci16_le", "interleave": 2, **FLAT}
+
+
 def sigmf_archive(z, path):
     fields = {"core:datatype": "ci16_le", "core:num_channels": 3, "core:version": "1.2.0"}
     (path.parent / "a.sigmf-meta").write_text(json.dumps({"global": fields, "captures": []}))
@@ -155,9 +184,29 @@ def sigmf_archive(z, path):
     return FLAT
 
 
-def wav(z, path):
-    soundfile.write(path, interleaved(z, "i2").reshape(-1, 6), 8000, format="WAVEX")
-    return {"shape": "-1,12,3,2", "dims": "scan,range,channel,complex"}
+def sigmf_zip(compression):
+    """A collection: a recording for each channel."""
+
+    def write(z, path):
+        with zipfile.ZipFile(path, "w", compression) as file:
+            streams = [{"name": name} for name in "cab"]
+            file.writestr("all.sigmf-collection", json.dumps({"collection": {"core:streams": streams}}))
+            for channel, name in enumerate("cab"):
+                data = interleaved(z[..., channel], "<i2").tobytes()
+                fields = {"core:datatype": "ci16_le", "core:sha512": hashlib.sha512(data).hexdigest()}
+                file.writestr(f"{name}/{name}.sigmf-meta", json.dumps({"global": fields}))
+                file.writestr(f"{name}/{name}.sigmf-data", data)
+        return FLAT
+
+    return write
+
+
+def wav(format):
+    def write(z, path):
+        soundfile.write(path, interleaved(z, "i2").reshape(-1, 6), 8000, format=format)
+        return {"shape": "-1,12,3,2", "dims": "scan,range,channel,complex"}
+
+    return write
 
 
 def text_columns(z, path):
@@ -186,6 +235,8 @@ FORMS = {
     "netcdf4-axis": netcdf_axis("ReIm"),
     "netcdf4-labelled-axis": netcdf_axis("complex", ["imag", "real"]),
     "netcdf4-compound": netcdf_compound,
+    "netcdf4-part-axis": netcdf_axis("part", ["Real", "Imag"]),
+    "netcdf4-dunder": netcdf_pair("a__real__", "a__imag__", "NETCDF4"),
     "hdf5-ri": hdf5_compound("ri", "f4"),
     "hdf5-ReIm": hdf5_compound(("Re", "IM"), ">i2"),
     "hdf5-reversed": hdf5_compound(("imag", "real"), "f8"),
@@ -193,7 +244,10 @@ FORMS = {
     "mat5": matlab("5"),
     "mat5-compressed": matlab("5", compressed=True),
     "mat5-struct": matlab("5", compressed=True, struct=True),
+    "mat5-cell": matlab_entries(struct=False),
+    "mat5-struct-array": matlab_entries(struct=True),
     "mat73": matlab_73,
+    "mat73-cell": partial(matlab_73, cell=True),
     "npy": numpy_file(np.save),
     "npy-fortran": numpy_file(np.save, lambda z: np.asfortranarray(z, ">c16")),
     "npy-axis": numpy_file(np.save, lambda z: interleaved(z, "i2"), {"dims": "scan,range,channel,complex"}),
@@ -201,8 +255,13 @@ FORMS = {
     "npz-compressed": numpy_file(np.savez_compressed, lambda z: z.astype("c16")),
     "raw-ci16": raw("ci16_le", "<i2"),
     "raw-cf32": raw("cf32_be", ">f4"),
+    "raw-two-lanes": two_lanes,
     "sigmf": sigmf_archive,
-    "wav": wav,
+    "sigmf-zip": sigmf_zip(zipfile.ZIP_DEFLATED),
+    "sigmf-zip-stored": sigmf_zip(zipfile.ZIP_STORED),
+    "wav": wav("WAVEX"),
+    "rf64": wav("RF64"),
+    "wave64": wav("W64"),
     "text": text_columns,
     "text-complex": text_complex,
 }

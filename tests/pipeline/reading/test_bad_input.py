@@ -1,6 +1,7 @@
 """Bad input ends in our own error, which names the cause."""
 
 import contextlib
+import errno
 import json
 import pickle
 import tracemalloc
@@ -10,6 +11,7 @@ import pytest
 import zarr
 
 from pipeline import InputError, open_cube
+from pipeline.files.places import Place
 
 DIMS = ("scan", "range", "channel")
 OUR_PARSERS = [
@@ -153,3 +155,23 @@ def test_a_wrong_file_is_named(saved, tmp_path, z):
             open_cube(path)
     with pytest.raises(InputError, match="7 bytes of samples"):
         open_cube(tmp_path / "odd", dtype="ci16_le")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (OSError(errno.EMFILE, "Too many open files"), "Too many open files.*the system's"),
+        (OSError(errno.EIO, "Input/output error"), "the system's"),
+        (TimeoutError(), "the connection"),
+        (NotImplementedError("rectilinear chunks"), "a feature that this one lacks"),
+    ],
+)
+def test_a_fault_that_is_not_the_files_is_not_called_damage(stored, monkeypatch, fault, words):
+    def fail(_):
+        raise fault
+
+    path, options = stored("npy")
+    monkeypatch.setattr(Place, "open", fail)
+    with pytest.raises(InputError, match=words) as error:
+        open_cube(path, **options)
+    assert "damaged" not in str(error.value)

@@ -1,0 +1,114 @@
+"""Opening an HDF5 file, and reading its datasets and attributes."""
+
+import atexit
+import weakref
+from contextlib import suppress
+from functools import cache, partial
+from typing import IO, Any
+
+import h5py
+import numpy as np
+from xarray.backends import CachingFileManager
+from xarray.backends.locks import HDF5_LOCK
+
+from pipeline.files.places import Place
+from pipeline.readers.archive import Backing, Stored, plain, unnamed, unreadable
+from pipeline.readers.hdf5 import virtual
+from pipeline.readers.lazy import Box, Lazy
+
+BOOKKEEPING = {"CLASS", "NAME", "DIMENSION_LIST", "DIMENSION_LABELS", "REFERENCE_LIST", "_NCProperties"}
+BOOKKEEPING |= {"_Netcdf4Dimid", "_Netcdf4Coordinates", "_nc3_strict"}
+
+
+class Streamed(h5py.File):
+    """A file that is read through Python. If HDF5 closes one after Python has ended, the process crashes."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        super().__init__(stream, "r")
+        self.stream = stream
+        _STREAMED[id(self)] = self
+
+    def close(self) -> None:
+        super().close()
+        self.stream.close()
+
+
+_STREAMED = weakref.WeakValueDictionary[int, Streamed]()
+
+
+@atexit.register
+def _close_streamed() -> None:
+    for file in list(_STREAMED.values()):
+        file.close()
+
+
+def open_file(place: Place, mode: str = "r") -> h5py.File:
+    if not place.local:
+        return Streamed(place.open())
+    # Archives often lie on disks that have no locks. But a file that this process has open
+    # already can be opened again only in the same way.
+    with suppress(OSError):
+        return h5py.File(place.path, mode, locking=False)
+    return h5py.File(place.path, mode)
+
+
+class Dataset(Lazy):
+    """A process opens the file once, and its threads read in turn: the library is not thread-safe."""
+
+    def __init__(self, place: Place, manager: CachingFileManager, dataset: h5py.Dataset, name: str) -> None:
+        super().__init__(dataset.shape, dataset.dtype, dataset.chunks)
+        self.place, self.manager, self.name = place, manager, name
+        self.filters = _plugin_filters(dataset)
+        self.sources: tuple[Place, ...] = ()
+
+    def fetch(self, box: Box) -> np.ndarray:
+        with self.place.reading(), HDF5_LOCK, self.manager.acquire_context() as file:
+            if self.filters or self.sources:
+                _load_plugins()
+            virtual.require_present(self.place, self.name, self.sources)
+            return np.asarray(file[self.name][box], self.dtype)
+
+
+def stored(place: Place, manager: CachingFileManager, dataset: h5py.Dataset, name: str = "") -> Stored:
+    """A dataset without its attributes, and with axes that have no names."""
+    name = name or dataset.name
+    if not place.local and virtual.reaches_out(dataset):
+        # HDF5 would take the stream for each of the other files, even to find the shape.
+        shape = dataset.id.get_create_plist().get_virtual_vspace(0).shape
+        reason = "is a virtual dataset, whose source files cannot be reached by URL. Download them all"
+        return unreadable(place, name.lstrip("/"), reason, shape, dataset.dtype)
+    data = Dataset(place, manager, dataset, name)
+    return Stored(data, unnamed(data.ndim), look=partial(_look, data))
+
+
+def _look(data: Dataset) -> Backing:
+    with HDF5_LOCK, data.manager.acquire_context() as file:
+        if data.filters:
+            _load_plugins()
+        for code in (code for code in data.filters if not h5py.h5z.filter_avail(code)):
+            raise NotImplementedError(f"'{data.name[1:]}' needs HDF5's filter {code}, which no plugin has")
+        data.sources = virtual.sources(data.place, file[data.name], open_file)
+    return Backing(data.sources)
+
+
+def _plugin_filters(dataset: h5py.Dataset) -> list[int]:
+    properties = dataset.id.get_create_plist()
+    codes = [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
+    return [code for code in codes if code >= 256 and code != h5py.h5z.FILTER_LZF]
+
+
+@cache
+def _load_plugins() -> None:
+    """Blosc, LZ4, Zstandard and more. HDF5 may have found netCDF4's, which are built for another HDF5."""
+    import hdf5plugin
+
+    hdf5plugin.register(force=True)
+
+
+def attributes(node: h5py.HLObject) -> dict[str, Any]:
+    attrs = {}
+    for name in node.attrs:
+        if name not in BOOKKEEPING:
+            with suppress(TypeError, ValueError, OSError):  # a type that NumPy lacks
+                attrs[name] = node.attrs[name]
+    return plain(attrs)

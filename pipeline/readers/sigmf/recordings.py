@@ -1,0 +1,163 @@
+"""The samples that SigMF metadata describe."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from mciwm import DataWarning, InputError
+from pipeline.files.places import Place, require
+from pipeline.readers import raw
+from pipeline.readers.archive import Archive, Backing, Stored, plain, recording
+from pipeline.readers.binary import Binary
+from pipeline.readers.lazy import Joined, Lazy
+from pipeline.readers.packed import Bytes
+
+MAX_META = 2**26  # bytes
+HASHED_AT_ONCE = 2**23
+LONG_CHECK = 2**32  # bytes, whose checksum takes long enough to be announced
+
+Description = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Recording:
+    samples: Lazy  # (time, channel)
+    rate: Any
+    attrs: dict[str, Any]
+    meta: Bytes
+    look: Callable[[], Backing]
+
+    @classmethod
+    def of(cls, meta: Bytes, data: Bytes) -> "Recording":
+        description = parse(meta)
+        fields, captures = description.get("global", {}), description.get("captures") or [{}]
+        if "core:datatype" not in fields:
+            raise InputError(f"{meta} is JSON, but not SigMF metadata: it gives no core:datatype. Add that.")
+        attrs = plain({key.replace(":", "_"): value for key, value in {**captures[0], **fields}.items()})
+        if all(capture.get("core:frequency") == captures[0].get("core:frequency") for capture in captures):
+            attrs |= plain({"carrier": captures[0].get("core:frequency")})
+        samples = _samples(meta, fields, captures, data)
+        look = partial(_look, meta, data, fields.get("core:sha512"), len(captures))
+        return cls(samples, fields.get("core:sample_rate"), attrs, meta, look)
+
+    def variables(self) -> dict[str, Stored]:
+        found = recording(self.samples, self.rate)
+        samples = found["samples"]
+        return found | {"samples": replace(samples, attrs=self.attrs | samples.attrs, look=self.look)}
+
+    def archive(self, place: Place) -> Archive:
+        return Archive(place, "SigMF", self.variables(), self.attrs)
+
+
+def parse(meta: Bytes) -> Description:
+    if meta.size > MAX_META:
+        raise InputError(f"the SigMF metadata of {meta} are over 64 MiB. Remove its annotations.")
+    description = json.loads(meta.bytes(0, meta.size))
+    if not (
+        isinstance(description, dict)
+        and all(isinstance(description.get(key, {}), dict) for key in ("global", "collection"))
+        and isinstance(captures := description.get("captures") or [], list)
+        and all(isinstance(capture, dict) for capture in captures)
+    ):
+        raise InputError(f"{meta} is JSON, but is not laid out as SigMF metadata. Correct it.")
+    return description
+
+
+def _samples(meta: Bytes, fields: Description, captures: list[Description], data: Bytes) -> Lazy:
+    """The stretches of samples between the captures' headers, as one."""
+    channels, trailer = fields.get("core:num_channels", 1), fields.get("core:trailing_bytes", 0)
+    starts, headers = (
+        [c.get(key, 0) for c in captures] for key in ("core:sample_start", "core:header_bytes")
+    )
+    offset = fields.get("core:offset", 0)
+    counts = (channels, trailer, offset, *starts, *headers)
+    if not channels or not all(isinstance(count, int) and count >= 0 for count in counts):
+        raise InputError(
+            f"{meta} gives an impossible number of channels, bytes or samples before a capture. Correct it."
+        )
+    dtype = raw.sample_type(fields["core:datatype"])
+    frame, size = channels * dtype.itemsize, data.size - sum(headers) - trailer
+    # Some writers count from the start of a longer stream, of which this file is a part.
+    starts = [start - offset * (starts[0] >= offset) for start in starts]
+    require(data, data.size - size + max(starts) * frame)
+    later = [(start, header) for start, header in zip(starts[1:], headers[1:], strict=True) if header]
+    cuts = [(0, headers[0]), *later, (raw.whole_frames(data, size, frame), 0)]
+    parts, at = [], 0
+    for (start, header), (stop, _) in pairwise(cuts):
+        if stop < start:
+            raise InputError(f"the captures of {meta} are out of order. Sort them by core:sample_start.")
+        parts.append(Binary(data, at + header, (stop - start, channels), dtype))
+        at += header + (stop - start) * frame
+    return parts[0] if len(parts) == 1 else Joined(parts, 0)
+
+
+def _look(meta: Bytes, data: Bytes, checksum: Any, captures: int) -> Backing:
+    if checksum and data.size > LONG_CHECK:
+        message = f"{data} is being read through, to check it against its checksum. That takes a while."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if checksum and _sha512(data) != str(checksum).lower():
+        raise InputError(
+            f"{data} does not match the checksum in {meta}: it is truncated, damaged or another recording's. "
+            "Copy it again, or if it was changed on purpose, remove core:sha512 from the metadata."
+        )
+    joined = f"{meta} has {captures} captures, which are read as one unbroken recording."
+    return Backing(tuple(file for file in (meta, data) if isinstance(file, Place)), [joined] * (captures > 1))
+
+
+def _sha512(source: Bytes) -> str:
+    digest = hashlib.sha512()
+    for start in range(0, source.size, HASHED_AT_ONCE):
+        digest.update(source.bytes(start, min(HASHED_AT_ONCE, source.size - start)))
+    return digest.hexdigest()
+
+
+def _streams(place: Place, description: Description) -> list[tuple[str, Any]]:
+    """Each recording's name and the checksum of its metadata: an object, or in older files a pair."""
+    listed = description.get("collection", {}).get("core:streams") or []
+    streams = [(s.get("name"), s.get("hash")) if isinstance(s, dict) else (*s, None)[:2] for s in listed]
+    if not streams or not all(isinstance(stream[0], str) for stream in streams):
+        raise InputError(f"the collection {place} names no recordings in core:streams. Correct it.")
+    return [(str(name).removesuffix(".sigmf-meta"), checksum) for name, checksum in streams]
+
+
+def stream_names(place: Place, description: Description) -> list[str]:
+    return [name for name, _ in _streams(place, description)]
+
+
+def as_channels(place: Place, description: Description, recordings: list[Recording]) -> Recording:
+    """A collection's recordings side by side, in the order that it lists them."""
+    first, lengths = recordings[0], [each.samples.shape[0] for each in recordings]
+    remarks = []
+    for (name, checksum), each in zip(_streams(place, description), recordings, strict=True):
+        if (each.rate, each.samples.dtype) != (first.rate, first.samples.dtype):
+            raise InputError(
+                f"{each.meta} differs from {first.meta} in its sample rate or type, so the recordings of "
+                f"{place} are not the channels of one array. Give one of them."
+            )
+        if each.attrs.get("carrier") != first.attrs.get("carrier"):
+            remarks.append(f"'{name}' of {place} is tuned to another frequency than the first channel.")
+        if checksum and _sha512(each.meta) != str(checksum).lower():
+            remarks.append(f"{each.meta} has changed since the collection {place} was made.")
+    if min(lengths) < max(lengths):
+        remarks.append(
+            f"the recordings of {place} hold {min(lengths):,} to {max(lengths):,} samples. "
+            "Each is cut to the shortest."
+        )
+
+    def look() -> Backing:
+        found = [each.look() for each in recordings]
+        return Backing(
+            tuple(file for each in found for file in each.files),
+            [*remarks, *(remark for each in found for remark in each.warnings)],
+        )
+
+    shared = {k: v for k, v in first.attrs.items() if all(each.attrs.get(k) == v for each in recordings)}
+    own = plain({key.replace(":", "_"): value for key, value in description["collection"].items()})
+    samples = Joined([each.samples[(slice(min(lengths)),)] for each in recordings], 1)
+    shared["core_num_channels"] = samples.shape[1]
+    return Recording(samples, first.rate, shared | own, place, look)
