@@ -22,7 +22,7 @@ from pipeline.engine.labels import frame_of, storable, with_free_text
 
 _SMALL_INPUT = 256_000_000  # readers may run ahead through this many bytes
 _SMALL_GRAPH = 16  # tasks behind one chunk
-_STEP, _CARRY, _PICK = range(3)  # the tasks of a block; each field has a pick
+_STEP, _CARRY, _GATE, _PICK = range(4)  # the tasks of a block; each field has a pick
 
 Sources = Mapping[str, tuple[str, list[np.ndarray]]]  # each linked input's Dask name, and its chunks' edges
 
@@ -130,23 +130,23 @@ class TasksOnDemand(Layer):
 def _block_task(job: Job, job_key: str, sources: Sources, key: Any) -> Task:
     """A block's step, or a task that takes one part out of its piece.
 
-    Dask runs a chain to its end before anything that hangs on it, and would hold every piece meanwhile.
-    So a step waits until the piece before has been taken apart, and the parts that nobody wants are
-    freed. The picks also name the job, which puts them ahead of the carry in Dask's order: their
-    consumers then start before the next step does.
+    Dask runs the task that became ready last, so it would follow a chain to its end, and hold every piece
+    meanwhile. To prevent that, a step waits for two tasks: a gate behind the picks of the piece before,
+    and the carry of its state. The gate's branch is the longer, so Dask's order puts the carry after every
+    pick, whatever the tasks' names. The picks' consumers, which become ready later, then start before it.
     """
     name, block, role = key[0], key[1:-1], key[-1]
     piece = TaskRef((name, *block, _STEP))
     if role == _CARRY:
         return Task(key, _carry, piece)
+    if role == _GATE:
+        return Task(key, _first, None, *(TaskRef((name, *block, _PICK + n)) for n in range(len(job.fields))))
     if role >= _PICK:
         return Task(key, _pick, piece, role - _PICK, TaskRef(job_key))
     before = None
     if job.stateful and block[-1]:
-        parts_before = [
-            (name, *block[:-1], block[-1] - 1, part) for part in range(_CARRY, _PICK + len(job.fields))
-        ]
-        before = Task(None, _first, *map(TaskRef, parts_before))
+        earlier = (name, *block[:-1], block[-1] - 1)
+        before = Task(None, _first, TaskRef((*earlier, _CARRY)), TaskRef((*earlier, _GATE)))
     parts = {}
     for label, (source, edges) in sources.items():
         box = within(job.inputs[label], needed(job, [Grid.of(job).region(block)]))

@@ -1,5 +1,6 @@
 """What a library raises, as an `InputError`. File systems and codecs share no type of exception."""
 
+import errno
 import json
 import lzma
 import os
@@ -74,11 +75,12 @@ def cause_of(error: Exception, secrets: Iterable[str] = ()) -> str:
 def _mend(error: Exception) -> str:
     if isinstance(error, ConnectionError | TimeoutError) or type(error).__module__.startswith(_NETWORK):
         return "Check the URL, the connection and the credentials."
-    if isinstance(error, OSError) and error.errno:
+    if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
         return "The fault is the system's, not the file's. Mend it, and run again."
     if isinstance(error, json.JSONDecodeError):
         return "Its metadata are not valid JSON. Correct them, or copy it again."
-    if isinstance(error, _DAMAGE) or _DAMAGE_IN_WORDS.search(str(error)):
+    # EINVAL is a seek to where a damaged index points.
+    if isinstance(error, _DAMAGE) or getattr(error, "errno", None) or _DAMAGE_IN_WORDS.search(str(error)):
         return "It is truncated or damaged. Copy or export it again."
     return "If other programs read it, it uses a feature that this one lacks: export it in another format."
 

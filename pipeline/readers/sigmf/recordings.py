@@ -16,6 +16,7 @@ from pipeline.readers.archive import Archive, Backing, Stored, plain, recording
 from pipeline.readers.binary import Binary
 from pipeline.readers.lazy import Joined, Lazy
 from pipeline.readers.packed import Bytes
+from pipeline.readers.spelling import as_text
 
 MAX_META = 2**26  # bytes
 HASHED_AT_ONCE = 2**23
@@ -57,7 +58,7 @@ class Recording:
 def parse(meta: Bytes) -> Description:
     if meta.size > MAX_META:
         raise InputError(f"the SigMF metadata of {meta} are over 64 MiB. Remove its annotations.")
-    description = json.loads(meta.bytes(0, meta.size))
+    description = json.loads(as_text(bytes(meta.bytes(0, meta.size))) or "")
     if not (
         isinstance(description, dict)
         and all(isinstance(description.get(key, {}), dict) for key in ("global", "collection"))

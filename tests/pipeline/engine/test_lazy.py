@@ -1,5 +1,3 @@
-import os
-import random
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -54,12 +52,16 @@ def test_the_readers_of_a_large_dask_input_do_not_run_ahead(toy, monkeypatch):
     assert np.cumsum(events).max() == 1
 
 
-@pytest.mark.parametrize("wanted", [["total", "parts", "last"], ["zero"]])
-def test_pieces_are_freed_as_the_chain_goes_on(toy, tmp_path, monkeypatch, wanted):
-    # Dask breaks ties in its order by the tasks' names, which are otherwise random.
-    seeded = random.Random(0)
-    monkeypatch.setattr(os, "urandom", seeded.randbytes)
-    job, changes = toy.job(), []
+@pytest.mark.parametrize("wanted", [["total", "parts", "last"], ["parts"], ["zero"]])
+@pytest.mark.parametrize(
+    "use", [lambda part: part.to_zarr({}, zarr_format=2), lambda part: part.sum().compute()]
+)
+@pytest.mark.parametrize("chunks", [None, (2, 7, 12)])
+def test_pieces_are_freed_as_the_chain_goes_on(toy, wanted, use, chunks):
+    """The tasks' names are random, and Dask's order rests on them and on the hash seed. This must not."""
+    toy = replace(toy, samples=np.tile(toy.samples, (1, 3, 1)))
+    job = toy.job(variable=chunks and xr.Variable(DIMS, da.from_array(toy.samples, chunks=chunks)))
+    changes = []
 
     def step(*arguments):
         piece = job.step(*arguments)
@@ -69,8 +71,8 @@ def test_pieces_are_freed_as_the_chain_goes_on(toy, tmp_path, monkeypatch, wante
 
     result = lazy(replace(job, step=step, chunks={"beam": 2, "scan": 1, "range": 6}))
     with dask.config.set(scheduler="synchronous"):
-        result[wanted].to_zarr(tmp_path / "out.zarr", zarr_format=2)
-    assert np.cumsum(changes).max() <= 5  # a whole chain is 10
+        use(result[wanted])
+    assert np.cumsum(changes).max() <= 2  # a whole chain is 30
 
 
 def test_one_job_can_read_another(toy):
