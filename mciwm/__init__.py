@@ -1,26 +1,29 @@
-"""The multi-class inverse Wishart mixture filter, on plain NumPy arrays."""
+"""The multi-class inverse Wishart mixture filter, on plain NumPy arrays. docs/architecture.md is the map."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mciwm.errors import DataWarning, InputError
+from mciwm.exports import keep_path, on_first_use
 
 if TYPE_CHECKING:
-    from mciwm.arbitrary import Arbitrary
+    from mciwm.classes.arbitrary import Arbitrary
+    from mciwm.classes.structures import Structure
     from mciwm.filter import Estimate, Filter
-    from mciwm.structures import Structure
 
 __version__ = "0.1.0"
 __all__ = ["Arbitrary", "DataWarning", "Estimate", "Filter", "InputError", "Structure"]
 
-# Imported on first use, so that the command line answers --help at once.
-_HOMES = {"Arbitrary": "arbitrary", "Estimate": "filter", "Filter": "filter", "Structure": "structures"}
-_MODULES = ("baselines", "clutter", "detectors", "scattering", "steering", "thresholds")
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"mciwm.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"mciwm.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'mciwm' has no attribute {name!r}")
+__getattr__ = on_first_use(
+    __name__,
+    {"Arbitrary": "arbitrary", "Estimate": "filter", "Filter": "filter", "Structure": "structures"}
+    | dict.fromkeys(("baselines", "clutter", "detectors", "scattering", "steering", "thresholds"), ""),
+)
+# Two public modules, the flags of results, and what a pickled Filter refers to.
+_MOVED = {
+    "classes": ["arbitrary", "structures"],
+    "blocks": ["quality"],
+    "filter": ["model", "robust", "wishart"],
+}
+for _folder, _names in _MOVED.items():
+    for _name in _names:
+        keep_path(f"mciwm.{_name}", f"mciwm.{_folder}.{_name}")

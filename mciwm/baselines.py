@@ -10,11 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mciwm.classes.choosing import resolve_classes
+from mciwm.classes.structures import Structure
 from mciwm.errors import InputError
+from mciwm.filter.model import FLOOR
+from mciwm.filter.training import present
 from mciwm.matrices import adjoint
-from mciwm.model import FLOOR, resolve_classes
-from mciwm.structures import Structure
-from mciwm.training import present
 
 __all__ = ["bic", "clairvoyant_ml", "cumulative_ml", "kb_rls", "kb_rls_p", "ml"]
 

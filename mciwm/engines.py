@@ -3,46 +3,42 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 
 import numpy as np
 
-from mciwm.block import Block
+from mciwm.blocks.block import Block, Filtered
+from mciwm.blocks.packing import blank_row
 from mciwm.errors import DataWarning
-from mciwm.model import Model, Options, resolve
-from mciwm.packing import blank_row
+from mciwm.filter.model import Model, resolve
+from mciwm.filter.options import Options
 
 _trying = threading.Lock()
 
 
 def filter_block(
-    model: Model,
-    block: Block,
-    state: np.ndarray | None = None,
-    *,
-    icm: bool = True,
-    single_scan: bool = False,
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    model: Model, block: Block, state: np.ndarray | None = None, icm: bool = True, single_scan: bool = False
+) -> Filtered:
     """Filter a block, from the ``state`` (cell, entry) that the block before left.
 
     Returns the result's variables, each (scan, cell, ...), and the new state. With ``single_scan``,
     the sample covariance takes the filter's place, and the model must have one class.
     """
     if not model.compiled:
-        from mciwm.stream import filter_block as run
+        from mciwm.blocks.stream import filter_block as run
     elif kernel_works():
         from mciwm.kernel import filter_block as run
     else:
-        from mciwm.fallback import filter_block as run
-    return run(model, block, state, icm=icm, single_scan=single_scan)
+        from mciwm.blocks.fallback import filter_block as run
+    return run(model, block, state, icm, single_scan)
 
 
 def state_size(model: Model) -> int:
     """The numbers in one cell's state."""
     if model.compiled:
         return blank_row(model).size
-    from mciwm import stream
+    from mciwm.blocks import stream
 
     return stream.state_size(model)
 
@@ -76,10 +72,8 @@ def _try_kernel() -> bool:
 def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
     """Within this context, call ``announce`` if the kernel is not cached and has to be compiled."""
     with ExitStack() as stack:
-        try:
+        with suppress(Exception):  # ``kernel_works`` says why, if the kernel is needed
             from mciwm import kernel
 
             stack.enter_context(kernel.on_compiling(announce))
-        except Exception:  # ``kernel_works`` says why, if the kernel is needed
-            pass
         yield

@@ -1,15 +1,15 @@
-"""Labelled cubes in, labelled covariance estimates and detections out."""
+"""Labelled cubes in, labelled covariance estimates and detections out. docs/architecture.md is the map."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mciwm import DataWarning, InputError, __version__
+from mciwm.exports import keep_path, on_first_use
 
 if TYPE_CHECKING:
+    from pipeline.commands.detect.api import detect
+    from pipeline.commands.process.api import process
+    from pipeline.commands.scattering.api import scattering
     from pipeline.cube import open_cube, open_pulses
-    from pipeline.detection import detect
-    from pipeline.dwells import scattering
-    from pipeline.filtering import process
     from pipeline.results import open_result
 
 __all__ = [
@@ -24,21 +24,11 @@ __all__ = [
     "scattering",
 ]
 
-# Imported on first use, so that the command line answers --help at once. No module may
-# bear one of these names: importing it would hide the function.
-_HOMES = {
-    "detect": "detection",
-    "open_cube": "cube",
-    "open_pulses": "cube",
-    "open_result": "results",
-    "process": "filtering",
-    "scattering": "dwells",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("pipeline.plot")
-    if name in _HOMES:
-        return getattr(import_module(f"pipeline.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'pipeline' has no attribute {name!r}")
+_COMMANDS = {"detect": "detection", "process": "filtering", "scattering": "dwells"}  # and their first homes
+__getattr__ = on_first_use(
+    __name__,
+    {"open_cube": "cube", "open_pulses": "cube", "open_result": "results", "plot": ""}
+    | {name: f"commands.{name}.api" for name in _COMMANDS},
+)
+for _name, _home in _COMMANDS.items():
+    keep_path(f"pipeline.{_home}", f"pipeline.commands.{_name}.api")

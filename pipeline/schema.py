@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mciwm import __version__
-from mciwm.quality import Quality
+from mciwm.blocks.quality import Quality
 
 FORMAT_VERSION = 1
 PREFIX = "mciwm_"
@@ -67,3 +67,8 @@ def stamp(kind: Kind, settings: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in record.items()
         if value is not None
     }
+
+
+def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """What ``stamp`` put among these attributes."""
+    return {name.removeprefix(PREFIX): value for name, value in attrs.items() if name.startswith(PREFIX)}

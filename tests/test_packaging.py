@@ -20,7 +20,7 @@ def wheel(tmp_path_factory):
 
 def test_the_wheel_holds_the_two_packages_whole_and_nothing_else(wheel):
     modules = {path.relative_to(ROOT).as_posix() for name in PACKAGES for path in (ROOT / name).rglob("*.py")}
-    others = {"mciwm/py.typed", "pipeline/py.typed", "pipeline/report/template.html"}
+    others = {"mciwm/py.typed", "pipeline/py.typed", "pipeline/commands/report/template.html"}
     assert {name for name in wheel.namelist() if not name.startswith(METADATA)} == modules | others
 
 

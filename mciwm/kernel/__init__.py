@@ -10,16 +10,16 @@ from contextlib import AbstractContextManager
 import numpy as np
 from numba.core import event
 
-from mciwm.block import Block
+from mciwm.blocks.block import Block, Filtered
+from mciwm.blocks.packing import blank_row
 from mciwm.errors import InputError
+from mciwm.filter.model import Model
+from mciwm.filter.training import ABSENT
 from mciwm.kernel import layout
 from mciwm.kernel.cache import cached
 from mciwm.kernel.lanes import LANES, Memory, allocate
 from mciwm.kernel.outputs import Outputs, Tests
 from mciwm.kernel.sweep import Task, run
-from mciwm.model import Model
-from mciwm.packing import blank_row
-from mciwm.training import ABSENT
 
 __all__: list[str] = []  # the pipeline's engine, and no part of the public interface
 
@@ -27,13 +27,8 @@ _run = cached(run)
 
 
 def filter_block(
-    model: Model,
-    block: Block,
-    state: np.ndarray | None = None,
-    *,
-    icm: bool = True,
-    single_scan: bool = False,
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    model: Model, block: Block, state: np.ndarray | None = None, icm: bool = True, single_scan: bool = False
+) -> Filtered:
     """As ``mciwm.engines.filter_block``."""
     constants, blank = layout.constants(model, single_scan), blank_row(model)
     scans, cells, snapshots, m = block.samples.shape

@@ -25,7 +25,7 @@ from mciwm.errors import DataWarning
 def folder() -> Path | None:
     """Where this version of the kernel is kept, or None if nowhere can be written."""
     package = Path(__file__).parent
-    shared = [package.parent / name for name in ("model.py", "packing.py", "quality.py")]
+    shared = [package.parent / name for name in ("filter/model.py", "blocks/packing.py", "blocks/quality.py")]
     sources = [*sorted(package.glob("*.py")), *shared]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     for root in _roots():

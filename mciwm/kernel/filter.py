@@ -1,9 +1,11 @@
-"""One scan of the filter, as ``mciwm.filter.step`` takes it."""
+"""One scan of the filter, as ``mciwm.filter.algorithm.step`` takes it."""
 
 from math import log as ln
 from math import nan
 from typing import NamedTuple
 
+from mciwm.blocks.packing import LOG_WEIGHT, MEAN, MIXTURES, NOISE, STARTED, WHITE
+from mciwm.filter.model import IMPOSSIBLE
 from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, some, where
 from mciwm.kernel.layout import Constants, Work, class_weight, component
 from mciwm.kernel.matrices import add_diagonal
@@ -11,8 +13,6 @@ from mciwm.kernel.special import log_sum_exp, probability
 from mciwm.kernel.training import Scatter
 from mciwm.kernel.transition import predict
 from mciwm.kernel.wishart import fresh, update
-from mciwm.model import IMPOSSIBLE
-from mciwm.packing import LOG_WEIGHT, MEAN, MIXTURES, NOISE, STARTED, WHITE
 
 
 class Posterior(NamedTuple):

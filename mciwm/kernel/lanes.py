@@ -27,7 +27,7 @@ from numba.extending import (
     unbox,
 )
 
-from mciwm.packing import LANES
+from mciwm.blocks.packing import LANES
 
 Lanes: TypeAlias = Any  # LANES floats; a plain number in their place is the same in every lane
 Mask: TypeAlias = Any  # LANES truth values

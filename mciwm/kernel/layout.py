@@ -1,13 +1,13 @@
-"""How the model and the scratch space lie in memory. ``mciwm.packing`` lays out the state."""
+"""How the model and the scratch space lie in memory. ``mciwm.blocks.packing`` lays out the state."""
 
 from math import inf, lgamma
 from typing import NamedTuple
 
 import numpy as np
 
+from mciwm.blocks.packing import Form, lay_out
+from mciwm.filter.model import Model, log_probability
 from mciwm.kernel.lanes import Floats, Memory, Rows, allocate, compiled
-from mciwm.model import Model, log_probability
-from mciwm.packing import Form, lay_out
 
 
 class Constants(NamedTuple):
@@ -56,7 +56,7 @@ def constants(model: Model, single_scan: bool = False) -> Constants:
     forms, shape = lay_out(model)
     order, speckle_variance, censor_ratio = 1.0, 0.0, inf
     if model.compound or options.censor:
-        from mciwm import robust  # and with it SciPy, which the default run does without
+        from mciwm.filter import robust  # and with it SciPy, which the default run does without
 
         order, speckle_variance = robust.speckle_order(model), robust.speckle_variance(model)
         censor_ratio = robust.censor_ratio(model) if options.censor else inf

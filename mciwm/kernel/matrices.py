@@ -7,6 +7,7 @@ column's real part and then every column's imaginary part.
 
 from typing import NamedTuple
 
+from mciwm.filter.model import FLOOR
 from mciwm.kernel.lanes import (
     Lanes,
     Rows,
@@ -21,7 +22,6 @@ from mciwm.kernel.lanes import (
     where,
 )
 from mciwm.kernel.special import LN2, log
-from mciwm.model import FLOOR
 
 
 class Determinant(NamedTuple):

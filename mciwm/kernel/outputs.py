@@ -3,11 +3,11 @@
 from math import nan
 from typing import NamedTuple
 
+from mciwm.blocks.packing import POWER, STARTED
 from mciwm.kernel.basis import original
 from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, lanes, prefetch, where
 from mciwm.kernel.layout import Constants
 from mciwm.kernel.matrices import trace, triangle, whiten
-from mciwm.packing import POWER, STARTED
 
 
 class Outputs(NamedTuple):

@@ -1,14 +1,14 @@
-"""Weights for training snapshots in spiky clutter, or among targets, as in ``mciwm.robust``."""
+"""Weights for training snapshots in spiky clutter, or among targets, as in ``mciwm.filter.robust``."""
 
 from math import inf, pi
 
+from mciwm.blocks.packing import LEVEL, POWER, STARTED, VARIANCE
+from mciwm.filter.model import TYLER_STEPS
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes, maximum, some, sqrt, where
 from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import add_diagonal, factorise, whiten
 from mciwm.kernel.special import exp, log
 from mciwm.kernel.training import Scatter, scatter, total, valid
-from mciwm.model import TYLER_STEPS
-from mciwm.packing import LEVEL, POWER, STARTED, VARIANCE
 
 
 @compiled

@@ -7,6 +7,9 @@ from math import inf, nan
 from math import log as ln
 from typing import NamedTuple
 
+from mciwm.blocks.packing import STARTED
+from mciwm.blocks.quality import Quality
+from mciwm.filter.model import FLOOR
 from mciwm.kernel import robust
 from mciwm.kernel.basis import rotate
 from mciwm.kernel.filter import sample_covariance, step
@@ -15,9 +18,6 @@ from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import factorise
 from mciwm.kernel.outputs import Outputs, Place, Tests, write, write_detector_inputs, write_icm, write_one
 from mciwm.kernel.training import scatter, total, valid
-from mciwm.model import FLOOR
-from mciwm.packing import STARTED
-from mciwm.quality import Quality
 
 MISSING_SAMPLE, SHORT_TRAINING, NO_TRAINING, NO_ESTIMATE, SINGULAR = map(int, list(Quality)[:5])
 DECIBELS = 10 / ln(10)

@@ -1,13 +1,13 @@
-"""The scatter matrix of a scan's training snapshots, as in ``mciwm.training``."""
+"""The scatter matrix of a scan's training snapshots, as in ``mciwm.filter.training``."""
 
 from typing import NamedTuple
 
+from mciwm.filter.model import DEAD_AFTER, FLOOR
 from mciwm.kernel.basis import original
 from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, minimum, some, where
 from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import add_diagonal, factorise, gram, outer, trace
 from mciwm.kernel.special import log
-from mciwm.model import DEAD_AFTER, FLOOR
 
 # Without pivoting, the least pivot can far exceed the least eigenvalue. Above this, the rank is full.
 SURELY_FULL = 1e4 * FLOOR

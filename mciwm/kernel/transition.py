@@ -1,13 +1,13 @@
-"""Prediction and pruning, as in ``mciwm.transition``. Only the components that survive are built."""
+"""Prediction and pruning, as in ``mciwm.filter.transition``. Only the components that survive are built."""
 
 from math import inf
 
+from mciwm.blocks.packing import DOF, HERMITIAN, LOG_DET, LOG_WEIGHT, MEAN, SYMMETRIC, WHITE, Form
+from mciwm.filter.model import IMPOSSIBLE, LEAST_EXCESS
 from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, some, where
 from mciwm.kernel.layout import Constants, Work, class_weight, component
 from mciwm.kernel.matrices import add_diagonal, factorise, trace, triangle
 from mciwm.kernel.special import log, log_sum_exp
-from mciwm.model import IMPOSSIBLE, LEAST_EXCESS
-from mciwm.packing import DOF, HERMITIAN, LOG_DET, LOG_WEIGHT, MEAN, SYMMETRIC, WHITE, Form
 
 
 @compiled

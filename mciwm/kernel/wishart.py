@@ -1,13 +1,13 @@
-"""A component's prior and its conjugate update, as in ``mciwm.wishart``."""
+"""A component's prior and its conjugate update, as in ``mciwm.filter.wishart``."""
 
 from math import log as ln
 from math import pi
 
+from mciwm.blocks.packing import DOF, HERMITIAN, LOG_DET, LOG_WEIGHT, MEAN, NOISE, WHITE, Form
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes, maximum
 from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import add_diagonal, factorise, trace
 from mciwm.kernel.special import exp, log, log_gamma_ratio
-from mciwm.packing import DOF, HERMITIAN, LOG_DET, LOG_WEIGHT, MEAN, NOISE, WHITE, Form
 
 
 @compiled

@@ -6,12 +6,12 @@ product over the Doppler bins, so those other factors cancel when the weights ar
 
 import numpy as np
 
+from mciwm.matrices import adjoint
 from mciwm.scattering.dynamics import Dynamics, rescale
 from mciwm.scattering.model import Model
 from mciwm.scattering.observation import Dwell, log_density
 from mciwm.scattering.particles import Particles, reweigh
 from mciwm.scattering.sampling import receiver_covariance, wishart
-from mciwm.structures import adjoint
 
 
 def predict(particles: Particles, dynamics: Dynamics, rng: np.random.Generator) -> Particles:

@@ -8,10 +8,10 @@ Particles draw the texture, and the law of motion where the model leaves it open
 
 import numpy as np
 
+from mciwm.matrices import adjoint
 from mciwm.scattering.dynamics import Dynamics, diagonal, rescale
 from mciwm.scattering.observation import Dwell
 from mciwm.scattering.particles import Particles, reweigh
-from mciwm.structures import adjoint
 
 SWITCH = 0.03  # the probability, per dwell, that a particle draws its law afresh
 

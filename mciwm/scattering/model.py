@@ -5,10 +5,10 @@ from functools import cached_property
 from math import inf, log
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mciwm.errors import InputError
-from mciwm.model import require_number, require_whole
+from mciwm.options import check, require_number, require_whole
+from mciwm.scattering.options import ModelOptions
 from mciwm.steering import dft_frequencies, tones
 
 
@@ -20,7 +20,7 @@ def lfm(length: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(ModelOptions):
     """A gate of ``gate`` samples, seen through dwells of ``pulses`` pulses.
 
     At dwell n, Doppler bin k holds scatterers a ~ CN(0, Σ_kn), seen as P a + v, where
@@ -32,41 +32,22 @@ class Model:
     from the data each of ``drift``, ``dof`` and the two noise powers that is None.
     """
 
-    pulses: int = 9  # K
-    gate: int = 11  # M_n
-    waveform: ArrayLike = (1.0,)  # s; the default is for data that are already compressed
-    alpha: float = 1.0
-    damping: float = 0.9
-    drift: int | None = None  # bin k moves k · drift cells a dwell towards the sensor; the paper's is 1
-    dof: int | None = None
-    process_noise: ArrayLike | None = None  # one power, or one for each Doppler bin
-    receiver_noise: float | None = None
-    receiver_dof: int | None = None  # None: the receiver's noise is steady
-
     def __post_init__(self) -> None:
-        require_whole("pulses", self.pulses, 1)
+        check(self)
         if self.pulses % 2 == 0:
             raise InputError(
                 f"pulses is {self.pulses}, and must be odd so that zero Doppler is the middle bin. "
                 f"Give {self.pulses - 1} or {self.pulses + 1}."
             )
-        require_whole("gate", self.gate, 1)
-        require_number("alpha", self.alpha, -inf, inf)
         if self.alpha < log(2):
             raise InputError(
                 f"alpha is {self.alpha:g}. Below ln 2 the model is unstable: more enters a gate than "
                 "leaves it. Give 0.7 or more."
             )
-        require_number("damping", self.damping, 0, 1)
         if self.damping == 1:
             raise InputError("damping is 1, so the power at zero Doppler grows without bound. Give less.")
         if self.drift is not None:
             require_whole("drift", self.drift, -self.gate, self.gate)
-        for name in ("dof", "receiver_dof"):
-            if getattr(self, name) is not None:
-                require_whole(name, getattr(self, name), 1)
-        if self.receiver_noise is not None:
-            require_number("receiver_noise", self.receiver_noise, 0, inf, open_below=True)
         if self.process_noise is not None:
             _check_process_noise(np.asarray(self.process_noise), self.pulses)
         _check_waveform(np.asarray(self.waveform))

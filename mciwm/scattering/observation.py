@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mciwm.errors import InputError
+from mciwm.filter.training import present
+from mciwm.matrices import adjoint
 from mciwm.scattering.model import Model
-from mciwm.structures import adjoint
-from mciwm.training import present
 
 OUTLIER = 5.3  # a GLRT that Gaussian clutter passes once in 200 tests
 

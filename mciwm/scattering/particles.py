@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mciwm.matrices import adjoint
 from mciwm.scattering.dynamics import Dynamics, diagonal, rescale
-from mciwm.structures import adjoint
 
 
 class Particles(NamedTuple):

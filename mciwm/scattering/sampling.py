@@ -4,9 +4,9 @@ import numpy as np
 
 from mciwm.clutter import draw
 from mciwm.errors import InputError
+from mciwm.matrices import adjoint
 from mciwm.scattering.dynamics import paper_law, tabulate
 from mciwm.scattering.model import Model
-from mciwm.structures import adjoint
 
 
 def wishart(rng: np.random.Generator, dof: int, size: int, shape: tuple[int, ...]) -> np.ndarray:

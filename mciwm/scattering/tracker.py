@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mciwm.errors import InputError
-from mciwm.model import require_whole
+from mciwm.options import declared
 from mciwm.scattering import bootstrap, marginal
 from mciwm.scattering.dynamics import candidate_laws, paper_law, rescale, tabulate
 from mciwm.scattering.levels import History, Levels, blank_history, estimate_levels, remember
@@ -21,9 +20,10 @@ from mciwm.scattering.observation import (
     received,
     without_targets,
 )
+from mciwm.scattering.options import TrackerOptions
 from mciwm.scattering.particles import Particles, rebase, resample, start
 
-METHODS = ("rao-blackwell", "paper", "prediction")
+METHODS = declared(TrackerOptions)["method"].words
 FEWEST_CENSORED = 4  # range samples; with fewer, a point target cannot be told from a change in the clutter
 
 
@@ -36,15 +36,6 @@ class Estimate:
     receiver_noise: float  # the power that goes with ``prediction``
     glrt: np.ndarray  # (scatterers, Doppler bin): this dwell, tested against the prediction
     log_likelihood: float  # of this dwell, as a Gaussian with the predicted covariance
-
-
-def check_filter(method: str, particles: int, *seeds: int) -> None:
-    """Refuse bad settings of a tracker, without the cost of making one."""
-    if method not in METHODS:
-        raise InputError(f"method is {method!r}. Choose from {', '.join(METHODS)}.")
-    require_whole("particles", particles, 1)
-    for seed in seeds:
-        require_whole("seed", seed, 0)
 
 
 class Tracker:
@@ -68,13 +59,14 @@ class Tracker:
         self,
         model: Model,
         *,
-        method: str = "rao-blackwell",
-        particles: int = 50,
-        censor: bool = True,
-        seed: int | Sequence[int] = 0,
+        method: str = TrackerOptions.method,
+        particles: int = TrackerOptions.particles,
+        censor: bool = TrackerOptions.censor,
+        seed: int | Sequence[int] = TrackerOptions.seed,
     ) -> None:
         self._seed = tuple(seed) if isinstance(seed, Sequence) else (seed,)
-        check_filter(method, particles, *self._seed)
+        for number in self._seed or [0]:
+            TrackerOptions(method, particles, censor, number)  # which checks them
         self._model, self._method = model, method
         self._censor = censor and method != "paper"
         self._predict = bootstrap.predict if method == "paper" else marginal.predict

@@ -2,7 +2,7 @@
 
 A settled estimate behaves as the maximum-likelihood estimate of its most probable class from K
 snapshots, the effective number. A young one still leans on its prior, and may be of the wrong class.
-The constants that allow for that were chosen by simulation: see docs/detection.md.
+The constants that allow for that were chosen by simulation: see docs/reference/options.md.
 """
 
 from collections.abc import Sequence

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mciwm import InputError
-from mciwm.model import MAX_CHANNELS
+from mciwm.filter.options import MAX_CHANNELS
 from pipeline.cube.labelled import Labelled
 from pipeline.readers.archive import is_unnamed
 from pipeline.schema import VARIABLES

@@ -28,6 +28,7 @@ def as_cube(array: Labelled, fold: int | None, snapshots: int | None, explicit: 
 
     Only ``explicit`` roles, given for every axis, may leave out the channel: the vector then has one entry.
     """
+    array = replace(array, receivers=array.sizes.get("channel", 1))
     if "pulse" in array.dims:
         array = _fold(array, _vector_pulses(array, fold, snapshots), snapshots or 1)
     elif fold or snapshots:

@@ -26,6 +26,7 @@ class Labelled:
     notes: tuple[str, ...] = ()  # what has been done to it, for the plan
     roles: Mapping[str, str] = field(default_factory=dict)  # the axis of each role, where the layout says
     measured: Mapping[str, str] = field(default_factory=dict)  # what conditioning found, for the result
+    receivers: int = 1  # the channels that there were before folding
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline.cube.labelled import Labelled, deferred
-from pipeline.cube.options import Term, terms_text
+from pipeline.cube.notation import Term, terms_text
 from pipeline.readers.lazy import Ramp
 
 POSITION = "position in the input"

@@ -6,7 +6,7 @@ runs                         a store, from claim to completion, by way of:
   budget, schedule           workers and slabs of input; the Dask graphs
   checkpoints, lease         what is done; who may write
   output, store, netcdf      where work is kept; the two formats
-  checksums                  of each chunk, as it is written
+  checksums, receipts        of each chunk; of the finished output
 """
 
 from pipeline.engine.collection import lazy

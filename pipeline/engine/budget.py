@@ -11,7 +11,6 @@ from pipeline.engine.blocks import needed, slice_length, within
 from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
 
-DEFAULT_MEMORY = 2_000_000_000
 INTERPRETER = 220_000_000  # Python with xarray, Dask, Zarr and NetCDF loaded, and one wave's graph
 _SLACK = 1.5  # the allocator keeps some of what a thread frees
 _READ_COPIES = 3  # of a slice, as a reader decodes, joins and transposes it
@@ -72,9 +71,7 @@ def allot(jobs: Sequence[Job], memory: int, workers: int | None) -> Budget:
             next((a for a in menu if fixed + a.cost(count, a.slabs_for(count)) <= memory), menu[-1])
             for menu in menus
         ]
-        worst = Appetite(
-            (), *(max(getattr(a, part) for a in chosen) for part in ("slab", "reading", "block"))
-        )
+        worst = _worst(chosen)
         slabs = max(a.slabs_for(count) for a in chosen)
         if (peak := fixed + worst.cost(count, slabs)) <= memory:
             return Budget(count, slabs, [a.span for a in chosen], peak)
@@ -85,9 +82,13 @@ def allot(jobs: Sequence[Job], memory: int, workers: int | None) -> Budget:
     )
 
 
-def least_memory(job: Job) -> int:
+def least_memory(jobs: Sequence[Job]) -> int:
     """The smallest budget that ``allot`` takes."""
-    return _fixed_bytes([job]) + _appetites(job)[-1].cost(1, 1)
+    return _fixed_bytes(jobs) + _worst([_appetites(job)[-1] for job in jobs]).cost(1, 1)
+
+
+def _worst(appetites: list[Appetite]) -> Appetite:
+    return Appetite((), *(max(getattr(a, part) for a in appetites) for part in ("slab", "reading", "block")))
 
 
 def _fixed_bytes(jobs: Sequence[Job]) -> int:

@@ -11,9 +11,6 @@ from typing import Any
 import h5py
 import netCDF4
 import numpy as np
-import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from pipeline.engine.checksums import NETCDF_GROUP, Manifest, crc
 from pipeline.engine.job import Job
@@ -117,26 +114,3 @@ def _declare(file: netCDF4.Dataset, job: Job, name: str) -> None:
     # Not chunked: with auto_complex=True, netCDF4 1.7 overruns a buffer on a chunked variable of pairs.
     variable = file.createVariable(name, dtype, tuple(sizes), contiguous=True, fill_value=fill)
     variable.setncatts(_legal(attrs))
-
-
-def restore_complex(dataset: xr.Dataset) -> None:
-    """Join pairs of floats, and the compounds that xarray writes, into complex variables. Nothing is read."""
-    for name, variable in list(dataset.variables.items()):
-        if variable.dims[-1:] == (PARTS,) or variable.dtype.names == ("r", "i"):
-            joined = _Joined(variable)
-            dims = variable.dims[: joined.ndim]
-            dataset[name] = xr.Variable(dims, indexing.LazilyIndexedArray(joined), variable.attrs)
-
-
-class _Joined(BackendArray):
-    def __init__(self, stored: xr.Variable):
-        self.stored, compound = stored, stored.dtype.names is not None
-        self.shape = stored.shape if compound else stored.shape[:-1]
-        self.dtype = np.result_type(stored.dtype["r"] if compound else stored.dtype, np.complex64)
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
-
-    def _read(self, key: tuple) -> np.ndarray:
-        values = np.asarray(self.stored[key].values, order="C").view(self.dtype)
-        return values if self.stored.dtype.names else values[..., 0]

@@ -30,9 +30,9 @@ from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
 from pipeline.engine.labels import differences, digest, identity_of, layout_of
 from pipeline.engine.lease import Lease
+from pipeline.engine.receipts import GROUP, RECEIPT, receipt_of
 from pipeline.files.faults import cause_of
 from pipeline.files.places import Place
-from pipeline.results import GROUP, RECEIPT, receipt_of
 
 PARTIAL = ".partial"
 # The record comes first: whatever is found without one is rubbish.

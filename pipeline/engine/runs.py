@@ -21,6 +21,7 @@ from pipeline.files.faults import blaming
 from pipeline.files.places import Place
 from pipeline.files.sources import Source
 
+Say = Callable[[str], None]
 _ATTEMPTS = 3  # at blocks whose chunks are not whole when the run ends
 
 
@@ -43,7 +44,6 @@ class Run:
     metadata: dict[str, Any]
     done: np.ndarray  # for each block
     sources: list[Source]
-    doubted: int  # chains of earlier work that start over
     claim: ExitStack = field(default_factory=ExitStack)
     started: float = field(default_factory=time.monotonic)
 
@@ -55,7 +55,13 @@ class Run:
 
 
 def start(
-    job: Job, output: Output, sources: Iterable[Place], *, overwrite: bool, redo: bool, reserved: int = 0
+    job: Job,
+    output: Output,
+    sources: Iterable[Place],
+    say: Say,
+    overwrite: bool,
+    redo: bool = False,
+    reserved: int = 0,
 ) -> Run | Outcome:
     """Claim an output, unless it is finished and not to be redone. Other runs have ``reserved`` disk."""
     size = Grid.of(job).nbytes
@@ -83,9 +89,13 @@ def start(
         # The job knows which parts of its input it reads. Other files are watched whole.
         known = {source.place.path for source in job.sources}
         others = [place for place in sources if place.path not in known and not place.holds(output.partial)]
+        if output.resumable():
+            say(f"reading the unfinished work in {output.partial}, to check it")
         progress = work.survey(reread=True)
+        if progress.doubted:
+            say(f"tiles to compute again, since their work fails its checksums: {progress.doubted:,}")
         watched = [*job.sources, *map(Source.of, others)]
-        run = Run(job, output, work, metadata, progress.done, watched, progress.doubted)
+        run = Run(job, output, work, metadata, progress.done, watched)
         (output.partial / "result.nc").remove()
         output.foresee(run.bytes_left + reserved)
         run.claim = claim.pop_all()

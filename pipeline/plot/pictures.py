@@ -9,8 +9,8 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from mciwm import InputError
-from mciwm.quality import Quality
-from mciwm.structures import STANDARD
+from mciwm.blocks.quality import Quality
+from mciwm.classes.structures import STANDARD
 from pipeline.plot import views
 from pipeline.plot.axes import (
     BLANK,

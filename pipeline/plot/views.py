@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from mciwm.quality import Quality
+from mciwm.blocks.quality import Quality
 from pipeline.plot.pooling import BINS, average, lattice, pool, ratio, take
 
 WHOLE = (1, 1)

@@ -13,10 +13,12 @@ import xarray as xr
 from numba.core.caching import IndexDataCacheFile
 from numpy.testing import assert_allclose
 
-from mciwm import DataWarning, fallback, kernel
-from mciwm.block import Block
+from mciwm import DataWarning, kernel
+from mciwm.blocks import fallback
+from mciwm.blocks.block import Block
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
 from mciwm.kernel import cache
-from mciwm.model import Options, resolve
 from pipeline import open_cube, open_result, process
 
 ROOT = Path(__file__).parents[2]

@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mciwm import InputError, clutter, kernel, stream
-from mciwm.block import Block
-from mciwm.model import Options, resolve
-from mciwm.quality import Quality
+from mciwm import InputError, clutter, kernel
+from mciwm.blocks import stream
+from mciwm.blocks.block import Block
+from mciwm.blocks.quality import Quality
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
 
 ENGINES = pytest.mark.parametrize("engine", [kernel, stream], ids=["kernel", "readable"])
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mciwm.training import ABSENT, scatter, windows
+from mciwm.filter.training import ABSENT, scatter, windows
 
 
 @given(cells=st.integers(1, 30), training=st.integers(1, 20), guard=st.integers(0, 4))

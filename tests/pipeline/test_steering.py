@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mciwm import InputError
-from pipeline.steering import is_bank, resolve
+from pipeline.cube.steering import is_bank, resolve
 
 
 def test_the_default_bank_is_the_unitary_dft_in_ascending_frequency():

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import stats
 
 from mciwm import clutter, detectors, thresholds
-from mciwm.block import Block
+from mciwm.blocks.block import Block
 from mciwm.detectors import DETECTORS, Forms
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
 from mciwm.kernel import filter_block
-from mciwm.model import Options, resolve
 from mciwm.steering import dft_frequencies, tones
 from workflows.benchmarks.false_alarms import NAMES, SETTLED, print_table
 

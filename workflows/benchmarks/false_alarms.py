@@ -9,10 +9,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mciwm import clutter
-from mciwm.block import Block
+from mciwm.blocks.block import Block
 from mciwm.detectors import DETECTORS, Detector
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
 from mciwm.kernel import filter_block
-from mciwm.model import Options, resolve
 from mciwm.steering import dft_frequencies, tones
 from mciwm.thresholds import tabulate
 from workflows.benchmarks.conditional import diagonalise, false_alarm

@@ -2,7 +2,7 @@
 
 python -m workflows.benchmarks.real_data RECORDINGS
 
-RECORDINGS is a folder with the files that docs/real-data.md names.
+RECORDINGS is a folder with the files that docs/evidence/real-data.md names.
 """
 
 import argparse
@@ -15,8 +15,8 @@ import xarray as xr
 
 import pipeline
 from mciwm.detectors import Forms, forms
+from mciwm.filter.training import windows
 from mciwm.steering import dft_frequencies, tones
-from mciwm.training import windows
 from workflows.benchmarks import rivals
 
 PFA = 1e-3

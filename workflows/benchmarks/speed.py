@@ -19,11 +19,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mciwm import clutter, kernel, stream
-from mciwm.block import Block
-from mciwm.model import Options, resolve
+from mciwm import clutter, kernel
+from mciwm.blocks import stream
+from mciwm.blocks.block import Block
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
+from mciwm.filter.training import windows
 from mciwm.steering import dft_frequencies, tones
-from mciwm.training import windows
 from workflows.benchmarks import rivals
 from workflows.benchmarks.spiky_clutter import sinr_loss_db
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
-from mciwm.structures import STANDARD
+from mciwm.classes.structures import STANDARD
 from workflows.papers.trials import DEFAULT, MCIWM
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.

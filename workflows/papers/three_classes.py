@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mciwm import baselines, clutter
-from mciwm.structures import STANDARD
+from mciwm.classes.structures import STANDARD
 from workflows.papers.regions import REGION, Outcome, compare, draw
 from workflows.papers.reporting import CLASS_COLOURS, Claim, decibels, save, section, shade
 from workflows.papers.trials import CHANNELS, DEFAULT, MCIWM, SNAPSHOTS, error, simulate

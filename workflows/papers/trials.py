@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mciwm import clutter
-from mciwm.block import Block
+from mciwm.blocks.block import Block
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
 from mciwm.kernel import filter_block
-from mciwm.model import Options, resolve
 
 CHANNELS, SNAPSHOTS = 8, 16
 # The papers' filter. They give no prior, so its mean is the noise, of power 1.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mciwm import Arbitrary, Structure
-from mciwm.structures import standard
+from mciwm.classes.structures import standard
 
 
 class Oracle:

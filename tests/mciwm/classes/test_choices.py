@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mciwm import Filter, InputError, Structure
-from mciwm.model import Options, resolve
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
 
 TRANSITION = np.array([[0.7, 0.3, 0.0], [0.1, 0.5, 0.4], [0.25, 0.0, 0.75]])
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from mciwm import Filter, Structure, transition, wishart
-from mciwm.structures import STANDARD
+from mciwm import Filter, Structure
+from mciwm.classes.structures import STANDARD
+from mciwm.filter import transition, wishart
 
 OWN = ("skewed-real", "skewed-complex", "shape", "blocks:2", "real")
 PAIRS = [

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from mciwm import Filter, merging, wishart
+from mciwm import Filter
+from mciwm.filter import merging, wishart
 
 
 def mixture(weights, means, dofs):

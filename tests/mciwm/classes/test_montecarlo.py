@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mciwm import Arbitrary, DataWarning, Filter, InputError, montecarlo, transition, wishart
-from mciwm.model import Options, resolve
-from mciwm.structures import STANDARD
+from mciwm import Arbitrary, DataWarning, Filter, InputError
+from mciwm.classes.structures import STANDARD
+from mciwm.filter import montecarlo, transition, wishart
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
 
 REPEATS = 12
 

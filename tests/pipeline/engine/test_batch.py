@@ -8,8 +8,8 @@ import zarr
 
 from mciwm import InputError
 from pipeline import open_cube, open_result
-from pipeline.cli.batch import run_each
-from pipeline.cli.running import Running
+from pipeline.terminal.batch import run_each
+from pipeline.terminal.running import Running
 
 
 @pytest.fixture(autouse=True)

@@ -10,11 +10,11 @@ from xarray.core import indexing
 
 from mciwm import InputError
 from pipeline import open_result
-from pipeline.cli import progress
-from pipeline.cli.running import Running, run, running_options
 from pipeline.engine import blocks
 from pipeline.engine.budget import allot
 from pipeline.engine.job import Piece
+from pipeline.terminal import flags, progress
+from pipeline.terminal.running import Running, run
 
 
 class Watched(BackendArray):
@@ -92,7 +92,7 @@ def test_a_step_that_breaks_the_contract_writes_nothing(toy, tmp_path):
 
 
 def test_sizes_are_read_in_decimal_and_binary_units():
-    command = click.command()(running_options(lambda running: running.memory))
+    command = flags.command("", Running)(lambda running: running.memory)
     sizes = {"2GB": 2 * 10**9, "1.5 g": 15 * 10**8, "512MiB": 2**29, "900": 900}
     assert {text: command.main(["--memory", text], standalone_mode=False) for text in sizes} == sizes
     for text in ("lots", "-1GB", "nan", ""):

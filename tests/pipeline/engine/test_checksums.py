@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from pipeline import open_result
-from pipeline.cli.running import Running, run
+from pipeline.terminal.running import Running, run
 
 FORMATS = Path(__file__).parents[2] / "formats"
 

@@ -11,9 +11,9 @@ from distributed import Client, LocalCluster
 
 from mciwm import InputError
 from pipeline import open_result
-from pipeline.cli import running
-from pipeline.cli.running import Running, run
 from pipeline.engine import lazy
+from pipeline.terminal import running
+from pipeline.terminal.running import Running, run
 
 
 def test_a_cluster_gives_the_result_of_threads_even_if_a_worker_is_killed(toy, tmp_path):

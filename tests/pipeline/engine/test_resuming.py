@@ -9,9 +9,9 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline import open_result
-from pipeline.cli.running import Running, run
 from pipeline.engine import lease, output, schedule
 from pipeline.files.places import Place
+from pipeline.terminal.running import Running, run
 
 BLOCKS = 18
 

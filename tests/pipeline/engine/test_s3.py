@@ -11,7 +11,7 @@ from moto.server import ThreadedMotoServer
 
 from mciwm import InputError
 from pipeline import open_cube, open_result, process
-from pipeline.cli.running import Running, run
+from pipeline.terminal.running import Running, run
 
 SECRET = "dummy-secret-key"
 

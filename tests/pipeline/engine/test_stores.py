@@ -7,10 +7,10 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline import open_result
-from pipeline.cli.running import Running, run
 from pipeline.engine import lazy
 from pipeline.engine.job import Field, Job, Piece
 from pipeline.results import open_stored
+from pipeline.terminal.running import Running, run
 
 
 @pytest.mark.parametrize("name", ["out.zarr", "out.nc"])

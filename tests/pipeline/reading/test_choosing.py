@@ -13,9 +13,9 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from pipeline import DataWarning, InputError, open_cube, process
+from pipeline.cube.survey import examine
 from pipeline.readers import packed
 from pipeline.readers.parts import pairs
-from pipeline.survey import examine
 
 DIMS = ("scan", "range", "channel")
 

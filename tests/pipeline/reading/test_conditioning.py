@@ -7,9 +7,10 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mciwm.conditioning import HILBERT_REACH, analytic
+from mciwm.signals.conditioning import HILBERT_REACH, analytic
 from pipeline import open_cube
-from pipeline.cube import conditioning, open_pulses
+from pipeline.cube import open_pulses
+from pipeline.cube.frontend import conditioning
 
 DIMS = ("scan", "range", "channel")
 

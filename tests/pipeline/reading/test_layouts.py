@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from pipeline import DataWarning, InputError, open_cube
-from pipeline.survey import survey
+from pipeline.cube.survey import survey
 
 
 def write_ipix(path, adc, **scalars):

@@ -8,7 +8,7 @@ import scipy.io
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mciwm.quality import Quality
+from mciwm.blocks.quality import Quality
 from pipeline import open_cube, open_result, process
 
 DIMS = ("scan", "range", "channel")

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pipeline import DataWarning, InputError, open_cube
-from pipeline.filtering.step import Step
+from pipeline.commands.process.step import Step
 
 X = (np.random.default_rng(0).normal(size=(64, 2)) @ [1, 1j]).astype("c8")
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mciwm.channels import faults
+from mciwm.signals.channels import faults
 from pipeline import DataWarning, InputError, open_cube
-from pipeline.survey import examine, survey
+from pipeline.cube.survey import examine, survey
 
 DIMS = ("scan", "range", "channel")
 
@@ -72,7 +72,7 @@ def test_the_advice_on_a_dead_channel_mends_it(saved, noise, options):
 
 
 def test_one_valid_sample_anywhere_is_found(monkeypatch):
-    monkeypatch.setattr("pipeline.survey.BUDGET", 64)
+    monkeypatch.setattr("pipeline.cube.survey.BUDGET", 64)
     cube = xr.DataArray(np.zeros((100, 50, 2)), dims=DIMS)
     with pytest.raises(InputError, match="no valid sample"):
         survey(cube)

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import pipeline
-from pipeline import simulation
+from pipeline.commands.simulate import scene as simulation
 from pipeline.engine import lazy
 
 

@@ -4,9 +4,9 @@ import xarray as xr
 
 import pipeline
 from mciwm import clutter
+from pipeline.commands.report.advice import advise
+from pipeline.commands.simulate.settings import Target
 from pipeline.plot.checks import check_fit
-from pipeline.report.advice import advise
-from pipeline.simulation import Target
 
 THRESHOLDS = "detect --threshold data"
 

@@ -8,9 +8,9 @@ from PIL import Image
 import pipeline
 from mciwm import clutter
 from pipeline import plot
+from pipeline.commands.report import sections
 from pipeline.plot import pooling, views
 from pipeline.plot.axes import Scale
-from pipeline.report import sections
 
 
 def image_of(ax):

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from pipeline.cli import main
-from pipeline.report import page, sections
+from pipeline.commands.report import page, sections
 
 HOSTILE = '<script>document.title = "x"</script><img src="absent.png"> $\\oops{$ {{ 7 * 7 }} 海'
 ALWAYS = ["power", "classes", "changes", "capon-scan"]

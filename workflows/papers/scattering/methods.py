@@ -7,8 +7,8 @@ import numpy as np
 
 import mciwm
 from mciwm.detectors import forms
+from mciwm.filter.training import windows
 from mciwm.scattering import Model, Tracker, glrt
-from mciwm.training import windows
 from workflows.papers.scattering.scenes import Scene
 
 Test = Callable[[np.ndarray], np.ndarray]  # a dwell Y -> the statistic, (scatterer, Doppler bin)

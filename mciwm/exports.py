@@ -1,0 +1,33 @@
+"""Public names that are imported on first use, so that the command line answers --help at once."""
+
+import sys
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+
+def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
+    """A package's ``__getattr__``. ``homes`` gives the module of each name, or "" for a module itself."""
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        home = import_module(f"{package}.{homes[name] or name}")
+        return getattr(home, name) if homes[name] else home
+
+    return find
+
+
+def keep_path(old: str, new: str) -> None:
+    """Let a module that was released as ``old`` be imported, and unpickled from, under that name."""
+
+    def find(name: str) -> Any:
+        if name.startswith("__") and name != "__all__":
+            raise AttributeError(name)
+        return getattr(import_module(new), name)
+
+    package, _, name = old.rpartition(".")
+    sys.modules[old] = module = ModuleType(old)
+    vars(module)["__getattr__"] = find
+    setattr(sys.modules[package], name, module)

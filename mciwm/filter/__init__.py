@@ -1,0 +1,11 @@
+"""The filter, to read and to extend. Begin with ``algorithm``. ``mciwm.kernel`` is the same, compiled."""
+
+from typing import TYPE_CHECKING
+
+from mciwm.exports import on_first_use
+
+if TYPE_CHECKING:
+    from mciwm.filter.algorithm import Estimate, Filter
+
+__all__ = ["Estimate", "Filter"]
+__getattr__ = on_first_use(__name__, dict.fromkeys([*__all__, "State"], "algorithm"))

@@ -1,0 +1,129 @@
+"""The filter's settings, resolved for data of one shape, and the constants that both of its forms share."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mciwm.classes.arbitrary import AnyClass
+from mciwm.classes.choosing import resolve_classes
+from mciwm.classes.structures import is_standard
+from mciwm.errors import InputError
+from mciwm.filter.options import MAX_CHANNELS, Options
+from mciwm.options import require_whole
+
+# The logarithm of probability zero. It is finite, so that a difference of two is a number.
+IMPOSSIBLE = -1e100
+# An eigenvalue below this share of the trace is rounding error. A scatter matrix that has one is
+# loaded by as much, which bounds the condition number of every estimate, for any number of scans.
+FLOOR = 1e-13
+# So many snapshots with no power in a channel mean that it is dead, even for integer samples.
+DEAD_AFTER = 4
+# Through a long gap in the data, ν falls toward the least value at which a variance exists.
+LEAST_EXCESS = 1e-6
+# Iterations of Tyler's fixed point, at a start, when there is no prediction to weigh snapshots by.
+TYLER_STEPS = 12
+# Probabilities typed with six digits sum to 1 within this.
+SUM_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The settings, resolved for data of one shape."""
+
+    channels: int
+    snapshots: int  # the nominal N of a scan
+    real: bool  # whether the data are
+    classes: tuple[AnyClass, ...]
+    tau: float
+    transition: np.ndarray
+    initial: np.ndarray
+    options: Options
+
+    @property
+    def compound(self) -> bool:
+        return self.options.clutter == "compound"
+
+    @property
+    def compiled(self) -> bool:
+        """Whether ``mciwm.kernel`` can run it: the papers' classes only, and no merging."""
+        return not self.options.merge and all(is_standard(family, self.real) for family in self.classes)
+
+    @property
+    def memory(self) -> float:
+        """About how many scans the filter remembers."""
+        return sqrt(self.tau) + 0.5
+
+    def step_dof(self, same_class: bool, edge: bool = False) -> float:
+        """The Wishart step's degrees of freedom. At a known edge it is as wide as at a change of class."""
+        return self.snapshots * self.tau if same_class and not edge else self.channels + 4.0
+
+
+def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Model:
+    """Fill in the defaults that depend on the data's shape, and check the whole."""
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(
+            f"the data have {channels} channels, and the filter takes 1 to {MAX_CHANNELS}. "
+            "Check which axis is the channel, or select fewer."
+        )
+    require_whole("snapshots", snapshots, 1)
+    tau = max(10.0, (6 * channels / snapshots) ** 2) if options.tau is None else float(options.tau)
+    if snapshots * tau <= channels + 4:
+        raise InputError(
+            f"N·tau = {snapshots}·{tau:g} must exceed m + 4 = {channels + 4}. "
+            f"Raise tau above {(channels + 4) / snapshots:.4g}, or train on more snapshots."
+        )
+    classes = resolve_classes(options.classes, channels, real)
+    if options.clutter == "compound":
+        _require_free_scale(classes)
+    names, count = [family.name for family in classes], len(classes)
+    if options.transition is not None:
+        transition = _probabilities("transition", options.transition, names, dimensions=2)
+    elif count > 1:
+        transition = np.where(np.eye(count), options.stay, (1 - options.stay) / (count - 1))
+    else:
+        transition = np.ones((1, 1))
+    initial = np.full(count, 1 / count)
+    if options.initial is not None:
+        initial = _probabilities("initial", options.initial, names, dimensions=1)
+    return Model(channels, snapshots, real, classes, tau, transition, initial, options)
+
+
+def _require_free_scale(classes: tuple[AnyClass, ...]) -> None:
+    """Compound clutter is tracked on normalised snapshots, where a power in the data's units is void."""
+    for family in classes:
+        unit, faint = (family.embed(family.white(np.array(power))) / power for power in (1.0, 1e-18))
+        if not np.allclose(unit, faint, atol=1e-6 * np.abs(unit).max()):
+            raise InputError(
+                f"the class {family.name!r} depends on the data's power, which compound clutter divides out. "
+                "Choose gaussian clutter, or a class that holds every multiple of its matrices."
+            )
+
+
+def _probabilities(setting: str, given: ArrayLike, names: list[str], dimensions: int) -> np.ndarray:
+    """A vector of probabilities over the classes, or a matrix with such a vector in each row."""
+    wanted = (len(names),) * dimensions
+    mend = f"Give {' × '.join(map(str, wanted))} probabilities, for the classes {', '.join(names)}."
+    try:
+        values = np.asarray(given).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{setting} is not a table of real numbers. {mend}") from None
+    if values.shape != wanted:
+        raise InputError(f"{setting} has the shape {values.shape}. {mend}")
+    for index in np.argwhere(~((values >= 0) & (values <= 1))):
+        entry = " → ".join(names[i] for i in index)
+        raise InputError(f"{setting} is {values[*index]:g} for {entry}. Give a probability from 0 to 1.")
+    totals = values.sum(-1, keepdims=True)
+    for row in np.flatnonzero(np.abs(totals - 1) > SUM_TOLERANCE):
+        origin = f" from {names[row]!r} (row {row + 1})" if dimensions == 2 else ""
+        raise InputError(
+            f"the {setting} probabilities{origin} sum to {totals.flat[row]:.6g}. Make them sum to 1."
+        )
+    return values / totals
+
+
+def log_probability(probability: ArrayLike) -> np.ndarray:
+    """The logarithm, with IMPOSSIBLE for zero."""
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(probability), IMPOSSIBLE)

@@ -1,0 +1,1 @@
+"""What is done to samples, or found out about them, before they are filtered."""

@@ -1,0 +1,1 @@
+"""``detect``: settings → plan → job, whose ``step`` tests one block of a result."""

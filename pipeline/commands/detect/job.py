@@ -1,0 +1,162 @@
+"""The detections of a result, as a job for the engine."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mciwm import __version__
+from mciwm.detectors import Forms
+from mciwm.thresholds import Table, tabulate
+from mciwm.thresholds.tracked import settling_scans
+from pipeline.commands.detect import labels
+from pipeline.commands.detect.calibration import calibrate
+from pipeline.commands.detect.plan import HISTORY, Plan
+from pipeline.commands.detect.step import LAGGED, PAST, Fitted, Step
+from pipeline.engine.job import Field, Job, even_chunk
+from pipeline.engine.labels import digest
+from pipeline.schema import PREFIX, VARIABLES, stamp
+
+BLOCK_VALUES = 2**19  # the tests of a block, or the entries of its matrices
+SCRATCH_PER_VALUE = 80  # bytes
+
+_STATISTICS = {
+    "amf": "adaptive matched filter",
+    "kelly": "Kelly's GLRT",
+    "ace": "adaptive coherence estimator",
+}
+_OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_index")
+
+
+def make_job(result: xr.Dataset, plan: Plan) -> Job:
+    """The job that tests ``result``. Thresholds from the data are fitted here."""
+    kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))
+    step = Step(
+        plan.detector,
+        plan.pfa,
+        _rule(result, plan, kept),
+        kept,
+        lag=int(result.attrs[PREFIX + "training"] == 0),
+        vectors=plan.vectors.values,
+        stored=plan.stored,
+        stored_vectors=result["steering_vector"].transpose("steering", "channel").values,
+        dtype=result["mahalanobis"].dtype,
+    )
+    work = _lay_out(result, step, _frame(result, plan))
+    if isinstance(step.rule, Fitted) and plan.calibrate:
+        thresholds = calibrate(work, plan.detector, plan.pfa, plan.calibrate)
+        step = replace(step, rule=replace(step.rule, thresholds=thresholds))
+        attrs = {"long_name": "threshold, fitted to the data"}
+        work = replace(
+            work, step=step, frame=work.frame.assign(threshold=((*kept, "steering"), thresholds, attrs))
+        )
+    identity = {
+        "command": "detect",
+        "version": __version__,
+        "fingerprint": result.encoding.get("fingerprint") or digest([result.attrs, dict(result.sizes)]),
+        **{name: value for name, value in plan.record.items() if value},
+        "steering": "#" + digest([step.vectors.real, step.vectors.imag]),
+        **plan.geometry.known,
+    }
+    return replace(work, identity=identity)
+
+
+def _rule(result: xr.Dataset, plan: Plan, kept: tuple[str, ...]) -> Table | Fitted | None:
+    channels, snapshots = result.sizes["channel"], int(result.attrs[PREFIX + "snapshots"])
+    real = result["samples"].dtype.kind != "c"
+    single_scan = result.attrs.get(PREFIX + "estimator") == "scm"
+    if plan.calibrate:
+        shape = (*(result.sizes[dim] for dim in kept), len(plan.vectors))
+        wait = 0 if single_scan else settling_scans(plan.detector, channels, snapshots, real)
+        return Fitted(np.full(shape, np.inf), wait)
+    if single_scan:
+        return None
+    classes = [str(name) for name in result["structure"].values]
+    return tabulate(plan.detector, plan.pfa, channels, snapshots, classes, real=real)
+
+
+def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
+    cell = (*step.kept, "scan", "range")
+    test = (*cell, *["snapshot"] * ("snapshot" in result["mahalanobis"].dims), "steering")
+    sizes = {dim: result.sizes[dim] for dim in test} | {"steering": len(step.vectors)}
+    classes = [str(name) for name in result["structure"].values]
+    flags = {"flag_values": np.arange(len(classes), dtype="uint8"), "flag_meanings": " ".join(classes)}
+    fields = {
+        "statistic": Field(test, step.dtype, {"long_name": _STATISTICS[step.detector]}),
+        "threshold": Field(
+            test if step.guarded else cell, step.dtype, {"long_name": "threshold, from the model"}
+        ),
+        "detection": Field(test, np.dtype(bool), {"long_name": "the statistic exceeds the threshold"}),
+        "tested": Field(cell, np.dtype(bool), {"long_name": "the false-alarm rate can be vouched for"}),
+        "sinr": Field(test, np.dtype("float32"), {"long_name": "estimated SINR", "units": "dB"}),
+        "structure_index": Field(cell, np.dtype("uint8"), {"long_name": "the estimate's class", **flags}),
+    }
+    if isinstance(step.rule, Fitted):
+        del fields["threshold"]
+
+    scan_dims = dict.fromkeys(HISTORY, PAST) | {"mahalanobis": "scan"}
+    if step.stored is not None or step.guarded:
+        scan_dims |= dict.fromkeys(Forms._fields, "scan")
+    if step.stored is None or step.guarded:
+        scan_dims["samples"] = "scan"
+    if step.stored is None:
+        scan_dims["icm"] = LAGGED
+    inputs = {name: _input(result, name, step.kept, scan_dim) for name, scan_dim in scan_dims.items()}
+
+    m = result.sizes["channel"]
+    values = sizes.get("snapshot", 1) * max(len(step.vectors), len(step.stored_vectors), m * step.guarded)
+    if "icm" in inputs or step.guarded:  # a matrix's entry takes about half the scratch of a test
+        values += m * (m + len(step.vectors)) // 2
+    chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
+    scratch = SCRATCH_PER_VALUE * values * math.prod(chunks.values())
+    return Job(
+        frame, fields, sizes, chunks, "scan", step, inputs, step.needs, stateful=False, scratch_bytes=scratch
+    )
+
+
+def _input(result: xr.Dataset, name: str, kept: tuple[str, ...], scan_dim: str) -> xr.Variable:
+    """A variable in the schema's order, still lazy, with its scan axis under the name that it is read by."""
+    variable = result.variables[name].transpose(*kept, *VARIABLES[name].dims, missing_dims="ignore")
+    variable.dims = tuple(scan_dim if dim == "scan" else dim for dim in variable.dims)
+    if stored := variable.encoding.get("preferred_chunks"):
+        variable.encoding = {"preferred_chunks": {**stored, scan_dim: stored["scan"]}}
+    return variable
+
+
+def _chunks(model: xr.Variable, dims: tuple[str, ...], most: int) -> dict[str, int]:
+    """Blocks of at most ``most`` cell-scans, made of the result's own chunks where those are small enough."""
+    stored = model.encoding.get("preferred_chunks", {}) | {dim: max(n) for dim, n in model.chunksizes.items()}
+    chunks, room = {}, max(most, 1)
+    for dim in ("range", "scan", *reversed(dims[:-2])):
+        size = model.sizes[dim]
+        unit = min(stored.get(dim, size), size)
+        repeats = room // unit if dim == "scan" else 1
+        chunks[dim] = even_chunk(unit, room) if unit > room else min(unit * repeats, size)
+        room //= chunks[dim]
+    return {dim: chunks[dim] for dim in dims}
+
+
+def _frame(result: xr.Dataset, plan: Plan) -> xr.Dataset:
+    """The result's coordinates and attributes, the steering vectors, and the record of this run."""
+    vectors, geometry = plan.vectors, plan.geometry
+    physical = labels.coordinates(geometry, vectors["steering"].values) if geometry.known else {}
+    coords = {
+        f"source_{name}" if name in _OURS or name in physical else name: coordinate.variable
+        for name, coordinate in result.coords.items()
+        if not {"steering", "structure", "channel_conj", "state_entry"} & set(coordinate.dims)
+    }
+    coords |= {name: c.variable for name, c in vectors.coords.items() if c.dims == ("steering",)} | physical
+    origin: dict[str, Any] = {
+        "result": result.encoding.get("source"),
+        "result_created": result.attrs.get(PREFIX + "created"),
+        "result_identity": result.attrs.get(PREFIX + "identity"),
+    }
+    attrs = result.attrs | stamp("detections", plan.record | geometry.known | origin)
+    if plan.stored is None or len(plan.stored) != result.sizes["steering"]:
+        attrs.pop(PREFIX + "steering", None)
+    described = xr.Variable(
+        vectors.dims, vectors.values, {"long_name": VARIABLES["steering_vector"].long_name}
+    )
+    return xr.Dataset({"steering_vector": described}, coords, attrs)

@@ -1,0 +1,114 @@
+"""What is asked of a result, checked against what it holds."""
+
+import warnings
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mciwm import DataWarning, InputError
+from mciwm.detectors import Detector, Forms
+from mciwm.thresholds import laws
+from pipeline.commands.detect import labels
+from pipeline.commands.detect.settings import Settings
+from pipeline.cube import steering
+from pipeline.schema import PREFIX
+
+HISTORY = ("effective_snapshots", "class_posterior", "change_probability", "quality")
+
+
+@dataclass(frozen=True)
+class Plan:
+    detector: Detector
+    pfa: float
+    calibrate: slice | None  # the scans that thresholds are fitted on; None: they come from the model
+    vectors: xr.DataArray  # (steering, channel)
+    # The vectors' positions among the result's, or None if their forms must be computed from icm.
+    stored: np.ndarray | None
+    geometry: labels.Geometry
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The settings as attributes."""
+        return {
+            "detector": self.detector,
+            "pfa": self.pfa,
+            "threshold": "data" if self.calibrate else "model",
+            "calibrate": self.calibrate and f"{self.calibrate.start}:{self.calibrate.stop}",
+        }
+
+
+def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
+    """Fill in the defaults that depend on the result, and refuse what cannot be done with it."""
+    _check_result(result)
+    from_data = settings.threshold == "data" or settings.calibrate is not None
+    span = _span(settings.calibrate, result.sizes["scan"]) if from_data else None
+
+    compound = result.attrs.get(PREFIX + "clutter") == "compound"
+    detector: Any = settings.detector or ("ace" if compound and result.sizes["channel"] > 1 else "kelly")
+    laws.check(detector, settings.pfa, result.sizes["channel"])
+    if compound and detector != "ace" and span is None:
+        warnings.warn(
+            f"the clutter is compound, and its spikes will give {detector} far more false alarms "
+            "than asked for. Use --detector ace, or --threshold data.",
+            DataWarning,
+            stacklevel=3,
+        )
+    vectors, stored = _vectors(result, settings.steering)
+    return Plan(
+        detector, float(settings.pfa), span, vectors, stored, labels.complete(settings, result, vectors)
+    )
+
+
+def _check_result(result: xr.Dataset) -> None:
+    if not isinstance(result, xr.Dataset) or result.attrs.get(PREFIX + "kind") != "icm":
+        raise InputError(
+            "detect takes a result of `process`, as a Dataset with its attributes. "
+            "Give a cube to pipeline.process first, and a path to pipeline.open_result."
+        )
+    if lacking := [
+        name for name in (*HISTORY, *Forms._fields, "samples", "steering_vector") if name not in result
+    ]:
+        raise InputError(f"the result lacks {', '.join(lacking)}. Keep every variable but icm.")
+    for dim in ("scan", "range", "steering", "structure", "channel"):
+        if not result.sizes.get(dim):
+            raise InputError(f"the result has no {dim} axis, or an empty one. Select with a slice or a list.")
+
+
+def _span(calibrate: str | slice | tuple[int, int] | None, scans: int) -> slice:
+    ends: Any = (None, None) if calibrate is None else calibrate
+    if isinstance(ends, str):
+        ends = [
+            int(end) if end.strip().removeprefix("-").isdecimal() else end or None for end in ends.split(":")
+        ]
+    elif isinstance(ends, slice) and ends.step in (None, 1):
+        ends = ends.start, ends.stop
+    if np.shape(ends) != (2,) or not all(end is None or isinstance(end, Integral) for end in ends):
+        raise InputError(f"cannot understand --calibrate {calibrate}. Give scans by position, such as 0:100.")
+    # Whether the span lies in the result is left to the calibration, which knows the length needed.
+    start, stop = (
+        default if end is None else int(end) for end, default in zip(ends, (0, scans), strict=True)
+    )
+    return slice(start + scans * (-scans <= start < 0), stop + scans * (-scans <= stop < 0))
+
+
+def _vectors(result: xr.Dataset, spec: steering.Spec | None) -> tuple[xr.DataArray, np.ndarray | None]:
+    own = result["steering_vector"].transpose("steering", "channel").compute()
+    if spec is None:
+        return own, np.arange(len(own))
+    vectors = steering.resolve(spec, own.sizes["channel"], result["samples"].dtype.kind != "c")
+    tolerance = 8 * np.finfo(own.dtype).eps
+    positions = []
+    for vector in vectors.values:
+        distance = np.abs(own.values - vector).max(axis=1)
+        if distance.min() > tolerance * np.abs(vector).max():
+            if "icm" not in result:
+                raise InputError(
+                    "new steering vectors need icm, and the result was stored without it. "
+                    "Run `process` again with this --steering, or without --no-icm."
+                )
+            return vectors, None
+        positions.append(distance.argmin())
+    return vectors, np.array(positions)

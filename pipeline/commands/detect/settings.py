@@ -1,0 +1,53 @@
+"""The options of ``detect``."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mciwm import InputError
+from mciwm.options import check, option
+from pipeline.terminal.running import output_option
+
+THRESHOLDS, LABELS = "Thresholds", "Labels for the steering vectors"
+
+
+def _quantity(help: str, unit: str, shown: str = "the input's") -> Any:
+    return option(None, help, unit, kind=float, positive=True, shown=shown, group=LABELS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    pfa: float = option(1e-4, "False-alarm probability of each test.", "P", positive=True, most=1)
+    detector: Any = option(
+        None, "The test.", words=("amf", "kelly", "ace"), shown="kelly; ace for compound clutter"
+    )
+    steering: Any = option(
+        None, "dft, dft:K, frequencies, or a file of vectors.", "SPEC", shown="the result's", file=True
+    )
+    threshold: str | None = option(
+        None,
+        "Where thresholds come from.",
+        words=("model", "data"),
+        shown="model, unless --calibrate",
+        group=THRESHOLDS,
+    )
+    calibrate: Any = option(
+        None, "The scans that data thresholds are fitted to.", "A:B", shown="all", group=THRESHOLDS
+    )
+    prf: float | None = _quantity("The channels are pulses at this rate: label Doppler.", "HZ")
+    spacing: float | None = _quantity("The channels are elements so far apart: label angles.", "M")
+    carrier: float | None = _quantity("For speeds and angles.", "HZ")
+    wave_speed: float | None = _quantity("For a sonar.", "M/S", "the input's, or that of light")
+
+    def __post_init__(self) -> None:
+        check(self)
+        if self.threshold == "model" and self.calibrate is not None:
+            raise InputError(
+                "--calibrate names the scans for --threshold data. The model's thresholds need none."
+            )
+
+
+@dataclass(frozen=True)
+class Destination:
+    output: str | None = output_option("STEM.detections.zarr")
+    csv: Path | None = option(None, "Also write a row for each detection.", "FILE", kind=Path)

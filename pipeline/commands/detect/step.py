@@ -1,0 +1,141 @@
+"""One block of detections, from the same block of a result and a little of its past."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from mciwm import detectors
+from mciwm.blocks.quality import Quality
+from mciwm.detectors import Detector, Forms
+from mciwm.thresholds import Table, changes, exact
+from pipeline.engine.job import Arrays, Piece, Region
+
+# The scan axis of the inputs that are read from further back than the block itself.
+PAST = "past_scan"  # the small variables, as far back as a threshold looks
+LAGGED = "lagged_scan"  # icm, from the scan whose estimate tests the block's first
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Thresholds from the data."""
+
+    thresholds: np.ndarray  # (*kept, steering)
+    lookback: int  # the scans that go untested after a cell's start
+
+
+@dataclass(frozen=True)
+class Step:
+    """Inside, every array has the axes (scan, *kept, range, snapshot, ...)."""
+
+    detector: Detector
+    pfa: float
+    rule: Table | Fitted | None  # None: the estimate is the sample covariance, and its law is exact
+    kept: tuple[str, ...]
+    lag: int  # 1 if a scan is tested against the estimate of the scan before, else 0
+    vectors: np.ndarray
+    stored: np.ndarray | None  # as in Plan
+    stored_vectors: np.ndarray
+    dtype: np.dtype
+
+    @property
+    def guarded(self) -> bool:
+        """Whether a change can fall between the estimate and the scan that it tests."""
+        return bool(self.lag) and isinstance(self.rule, Table)
+
+    def needs(self, region: Region) -> Region:
+        scans, lookback = region["scan"], self.rule.lookback if self.rule else 0
+        return region | {
+            PAST: slice(max(scans.start - self.lag - lookback, 0), scans.stop),
+            LAGGED: slice(max(scans.start - self.lag, 0), scans.stop),
+        }
+
+    def __call__(self, region: Region, inputs: Arrays, state: Arrays) -> Piece:
+        has_snapshots = inputs["mahalanobis"].ndim == len(self.kept) + 3
+        arrays = {name: np.moveaxis(array, len(self.kept), 0) for name, array in inputs.items()}
+        if not has_snapshots:
+            for name in {"samples", "mahalanobis", "matched_output"} & set(arrays):
+                arrays[name] = np.expand_dims(arrays[name], len(self.kept) + 2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fields, tally = self._test(region, arrays)
+        for name, array in fields.items():
+            if not has_snapshots and array.ndim > len(self.kept) + 2:
+                array = array[..., 0, :]
+            fields[name] = np.moveaxis(array, 0, len(self.kept))
+        return Piece(fields, tally=tally)
+
+    def _test(self, region: Region, arrays: Arrays) -> tuple[Arrays, Counter[str]]:
+        scans = len(arrays["mahalanobis"])
+
+        def of_estimate(values: np.ndarray, before_first: float = np.nan) -> np.ndarray:
+            """For each of the block's scans, the values that belong to the M that tests it."""
+            return (changes.previous(values, before_first) if self.lag else values)[-scans:]
+
+        snapshots = of_estimate(arrays["effective_snapshots"])
+        if self.stored is None:
+            forms = detectors.forms(of_estimate(arrays["icm"]), arrays["samples"], self.vectors)
+        else:
+            forms = self._stored_forms(arrays, self.stored)
+        sinr, divisor = forms.sinr(), detectors.divisor(self.detector, forms.mahalanobis, snapshots)
+        statistic = (sinr / divisor).astype(self.dtype, copy=False)
+
+        quality = of_estimate(arrays["quality"], 0) | (arrays["quality"][-scans:] & int(Quality.SINGULAR))
+        level = of_estimate(self._level(arrays))
+        flags = {
+            "singular": quality & int(Quality.SINGULAR) > 0,
+            "missing": np.isnan(statistic[..., 0]).all(-1),
+            "untrained": quality & int(Quality.NO_TRAINING) > 0,
+            "unsettled": np.isnan(level),
+        }
+        tally, tested = Counter[str](cells=level.size), np.ones(level.shape, bool)
+        for reason, flagged in flags.items():
+            tally[reason] = int(np.count_nonzero(tested & flagged))
+            tested &= ~flagged
+
+        fields = {"statistic": statistic}
+        if isinstance(self.rule, Fitted):
+            statistic[~tested] = np.nan
+            threshold = self.rule.thresholds[tuple(region[dim] for dim in self.kept)][..., None, None, :]
+        else:
+            fields["threshold"] = np.where(tested, level, np.nan).astype(self.dtype)
+            threshold = fields["threshold"][..., None, None]
+        if self.guarded:
+            changed = (
+                tested
+                & changes.suspected(arrays["effective_snapshots"], arrays["change_probability"])[-scans:]
+            )
+            stored = Forms(*(arrays[name][changed] for name in Forms._fields))
+            target = changes.is_target(
+                stored, arrays["samples"][changed], self.stored_vectors, snapshots[changed]
+            )
+            floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
+            fields["threshold"] = threshold = np.broadcast_to(threshold, statistic.shape).copy()
+            threshold[changed] = np.maximum(threshold[changed], floor / divisor[changed])
+            tally["changed"] = int(np.count_nonzero(changed))
+
+        counted = ~np.isnan(statistic) & ~np.isnan(threshold)
+        fields["detection"] = statistic > threshold
+        fields["tested"] = counted.any(axis=(-2, -1))
+        fields["sinr"] = 10 * np.log10(sinr.astype("float32"))
+        fields["structure_index"] = of_estimate(arrays["class_posterior"].argmax(-1), 0).astype("uint8")
+        tally.update(tests=int(np.count_nonzero(counted)), alarms=int(np.count_nonzero(fields["detection"])))
+        return fields, tally
+
+    def _stored_forms(self, arrays: Arrays, positions: np.ndarray) -> Forms:
+        whole = np.array_equal(positions, np.arange(len(self.stored_vectors)))
+        chosen = slice(None) if whole else positions
+        return Forms(
+            arrays["mahalanobis"], arrays["matched_output"][..., chosen], arrays["steering_gain"][..., chosen]
+        )
+
+    def _level(self, arrays: Arrays) -> np.ndarray:
+        """The model's threshold for each estimate, or 0 where the data set it; NaN where none holds."""
+        snapshots, change = arrays["effective_snapshots"], arrays["change_probability"]
+        if isinstance(self.rule, Table):
+            return self.rule.thresholds(snapshots.astype(float), arrays["class_posterior"], change)
+        if isinstance(self.rule, Fitted):
+            # Later changes are part of the data that the thresholds were fitted to. A start is not.
+            start = np.isnan(changes.previous(snapshots)) & (change > 0.5)
+            return np.where(changes.recent(start, self.rule.lookback), np.nan, 0)
+        channels = self.vectors.shape[1]
+        return exact(self.detector, self.pfa, channels, snapshots, real=np.isrealobj(self.vectors))

@@ -1,0 +1,45 @@
+"""The plan of a run, and its outcome, in words."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from pipeline.engine.job import Job
+from pipeline.schema import stamped
+
+_UNTESTED = {
+    "missing": "with no sample, or no estimate yet",
+    "untrained": "with no training data",
+    "singular": "with dead or dependent channels",
+    "unsettled": "with too few snapshots since a start or a change",
+}
+_LABELS = {"prf": "pulses at {:g} Hz", "spacing": "elements {:g} m apart", "carrier": "a carrier of {:g} Hz"}
+
+
+def plan(job: Job) -> Iterator[str]:
+    attrs = stamped(job.frame.attrs)
+    yield f"result: {attrs['result']}, " + " × ".join(f"{dim} {size:,}" for dim, size in job.sizes.items())
+    source = f"fitted to scans {attrs['calibrate']}" if attrs["threshold"] == "data" else "from the model"
+    yield f"detector: {attrs['detector']}, pfa {attrs['pfa']:g} a test, thresholds {source}"
+    if known := [text.format(attrs[name]) for name, text in _LABELS.items() if name in attrs]:
+        yield "steering labels: for " + " and ".join(known)
+
+
+def outcome(tally: Counter[str], pfa: float) -> Iterator[str]:
+    """The alarms found, beside those that interference alone would give, and what was not tested."""
+    expected = pfa * tally["tests"]
+    shown = f"{expected:,.0f}" if expected >= 100 else f"{expected:.3g}"
+    yield f"alarms: {tally['alarms']:,} in {tally['tests']:,} tests; {shown} expected from interference alone"
+    for reason, words in _UNTESTED.items():
+        if tally[reason]:
+            yield f"not tested: {tally[reason]:,} of {tally['cells']:,} cell-scans, {words}"
+    if tally["changed"]:
+        yield f"thresholds raised: {tally['changed']:,} of {tally['cells']:,} cell-scans, at a change"
+
+
+def caution(tally: Counter[str]) -> str | None:
+    """Advice, if most of the result went untested for a cause that the user can mend."""
+    if tally["singular"] > tally["cells"] / 2:
+        return "most cells went untested. Leave the dead or dependent channels out with `process --select`."
+    if tally["unsettled"] > tally["cells"] / 2:
+        return "most cells went untested. Give the filter more snapshots a scan, or try --threshold data."
+    return None

@@ -1,0 +1,1 @@
+"""``inspect``: what a recording holds, or whether a result is sound."""

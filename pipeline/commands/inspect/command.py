@@ -1,0 +1,53 @@
+"""``inspect`` on the command line."""
+
+import sys
+from contextlib import redirect_stderr
+
+import click
+
+from mciwm.options import given
+from pipeline.commands.inspect.settings import Settings
+from pipeline.cube.settings import Reading
+from pipeline.files.credentials import redact
+from pipeline.terminal.console import say
+from pipeline.terminal.flags import command
+
+
+@command("INPUT", Settings, Reading)
+def inspect(path: str, settings: Settings, reading: Reading) -> int:
+    """Show what a file holds, and how it would be read.
+
+    It lists INPUT's variables and faults, and prints the command to run next.
+    """
+    if settings.verify and given(reading):
+        raise click.UsageError("--verify checks a whole result, and takes no reading option.")
+    if settings.verify:
+        return _verify(path)
+    from pipeline.commands.inspect.listing import lines
+
+    for line in lines(path, reading):
+        _show(line)
+    return 0
+
+
+def _verify(path: str) -> int:
+    from pipeline.results.verification import verify
+
+    parts = damaged = 0
+    for part, fault in verify(path):
+        parts, damaged = parts + 1, damaged + bool(fault)
+        if fault:
+            _show(f"{part} {fault}")
+    if damaged:
+        _show(
+            f"damaged: {damaged:,} of the {parts:,} parts of {redact(path)}. "
+            "Copy it again, or compute it with --overwrite."
+        )
+    else:
+        _show(f"sound: all {parts:,} parts of {redact(path)} match their checksums")
+    return int(damaged > 0)
+
+
+def _show(line: str) -> None:
+    with redirect_stderr(sys.stdout):  # `say` keeps a file's control characters from the terminal
+        say(line)

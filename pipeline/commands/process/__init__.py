@@ -1,0 +1,1 @@
+"""``process``: settings → plan → job, whose ``step`` filters one block."""

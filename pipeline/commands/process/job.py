@@ -1,0 +1,174 @@
+"""A plan as a job for the engine: the result's variables, its blocks, and what tells it from another."""
+
+from math import isqrt, prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mciwm import __version__, engines
+from mciwm.blocks.packing import LANES
+from mciwm.classes.structures import Structure
+from pipeline.commands.process.plan import Plan
+from pipeline.commands.process.step import Step
+from pipeline.engine.job import Field, Job, even_chunk
+from pipeline.engine.labels import digest
+from pipeline.schema import PREFIX, VARIABLES, stamp
+
+BLOCK_BYTES = 24_000_000
+SMALL_BLOCK_BYTES = 3_000_000  # below this, a block's fixed costs outweigh a second core
+BLOCK_SCANS = 64  # the state that is saved after a block is then a few percent of its output
+COMPILER_BYTES = 330_000_000  # numba, at the peak of the first run's compilation
+# Attributes that describe the samples' variable, and would mislead on the result as a whole.
+OWN_ATTRIBUTES = {"units", "long_name", "standard_name", "coordinates"}
+OWN_ATTRIBUTES |= {"valid_range", "valid_min", "valid_max"}
+
+
+def make_job(plan: Plan, warn: bool = False) -> Job:
+    cube, model = plan.cube, plan.model
+    fields, frame = _fields(plan), _frame(plan)
+    sizes = {str(dim): size for dim, size in cube.sizes.items()} | {
+        "channel_conj": model.channels,
+        "structure": len(model.classes),
+        "steering": plan.steering.sizes["steering"],
+        "state_entry": engines.state_size(model),
+    }
+    step = Step(
+        model,
+        plan.single_scan,
+        plan.training,
+        plan.guard,
+        sizes["range"],
+        plan.steering.values,
+        plan.edges,
+        fields,
+        warn,
+    )
+    inputs = {"samples": cube.variable}
+    if plan.previous is not None:
+        # Under another name, its range axis is read without the halo.
+        state = plan.previous.filter_state.transpose(*fields["filter_state"].dims)
+        inputs["previous"] = state.drop_vars(state.coords).rename(range="tile").variable
+    chunks = _chunks(plan, sizes)
+    return Job(
+        frame=frame,
+        fields=fields,
+        sizes=sizes,
+        chunks=chunks,
+        along="scan",
+        step=step,
+        inputs=inputs,
+        needs=step.needs,
+        scratch_bytes=_scratch_bytes(plan, sizes, chunks),
+        fixed_bytes=COMPILER_BYTES,
+        identity=_identity(plan),
+        sources=cube.encoding.get("files", ()),
+    )
+
+
+def _kept(cube: xr.DataArray) -> tuple[str, ...]:
+    return tuple(map(str, cube.dims[: cube.dims.index("scan")]))
+
+
+def _dtype(plan: Plan, name: str) -> np.dtype:
+    values, single = VARIABLES[name].values, plan.settings.precision == "single"
+    if values not in ("sample", "real"):
+        return np.dtype(values)
+    # Samples that came in single precision gain nothing from double.
+    single = single or (name == "samples" and np.can_cast(plan.cube.dtype, np.complex64))
+    real = np.dtype("float32" if single else "float64")
+    return real if values == "real" or plan.model.real else np.promote_types(real, np.complex64)
+
+
+def _attrs(plan: Plan, name: str) -> dict[str, Any]:
+    variable, units = VARIABLES[name], str(plan.cube.attrs.get("units", "")).strip()
+    attrs = {"long_name": variable.long_name, **variable.attrs}
+    if units and variable.units_power:
+        base = units if units.isalpha() else f"({units})"
+        attrs["units"] = (
+            units if variable.units_power == 1 or units == "1" else f"{base}^{variable.units_power}"
+        )
+    return attrs
+
+
+def _fields(plan: Plan) -> dict[str, Field]:
+    wanted = {
+        "icm": plan.settings.icm,
+        "spikiness": plan.model.compound,
+        "censored": plan.model.options.censor,
+        "steering_vector": False,  # small, and so in the frame
+    }
+    absent = set() if "snapshot" in plan.cube.dims else {"snapshot"}
+    return {
+        name: Field(
+            (*_kept(plan.cube), *(d for d in variable.dims if d not in absent)),
+            _dtype(plan, name),
+            _attrs(plan, name),
+        )
+        for name, variable in VARIABLES.items()
+        if wanted.get(name, True)
+    }
+
+
+def _frame(plan: Plan) -> xr.Dataset:
+    cube, name = plan.cube, "steering_vector"
+    coords = {label: coordinate.variable for label, coordinate in cube.coords.items()}
+    coords |= {label: coordinate.variable for label, coordinate in plan.steering.coords.items()}
+    coords["structure"] = xr.Variable("structure", [family.name for family in plan.model.classes])
+    if "channel" in coords:
+        coords["channel_conj"] = xr.Variable("channel_conj", cube["channel"].values, cube["channel"].attrs)
+    vectors = xr.Variable(
+        plan.steering.dims, plan.steering.values.astype(_dtype(plan, name)), _attrs(plan, name)
+    )
+    inherited = {
+        k: v for k, v in cube.attrs.items() if k not in OWN_ATTRIBUTES and not str(k).startswith(PREFIX)
+    }
+    record = {"source": cube.encoding.get("source"), **cube.encoding.get("reading", {}), **plan.record()}
+    return xr.Dataset({name: vectors}, coords, inherited | stamp("icm", record))
+
+
+def _identity(plan: Plan) -> dict[str, Any]:
+    """Files count by their content, so an input or an earlier result may be named by another path."""
+    cube, previous = plan.cube, plan.previous
+    return {
+        "the software's version": __version__,
+        "the input's fingerprint": cube.encoding.get("fingerprint"),
+        "the input's shape": cube.shape,
+        **cube.encoding.get("reading", {}),
+        **{name: value for name, value in plan.record().items() if not name.endswith("_chosen")},
+        "steering": "#" + digest([plan.steering.values.real, plan.steering.values.imag]),
+        "continue_from": None if previous is None else f"#{previous.attrs.get(PREFIX + 'identity')}",
+    }
+
+
+def _chunks(plan: Plan, sizes: dict[str, int]) -> dict[str, int]:
+    """Blocks of about BLOCK_BYTES, in enough tiles to keep several workers busy."""
+    m, cells, scans = sizes["channel"], sizes["range"], sizes["scan"]
+    per_scan = 16 * (m * m + (m + sizes["steering"]) * (sizes.get("snapshot", 1) + 1))  # of one cell
+    # Slower paths take smaller blocks, or a kill would lose minutes of work.
+    closed_form = all(isinstance(family, Structure) for family in plan.model.classes)
+    slowness = 1 if plan.model.compiled else 16 if closed_form else 2048
+    room = max(BLOCK_BYTES // slowness // per_scan, 1)  # cell-scans
+    length = min(scans, BLOCK_SCANS)
+
+    shared = max(cells // 8, SMALL_BLOCK_BYTES // per_scan // scans, LANES * isqrt(cells // LANES))
+    groups = even_chunk(-(-cells // LANES), max(min(room // length, shared) // LANES, 1))
+    width = min(LANES * groups, cells)
+    return dict.fromkeys(_kept(plan.cube), 1) | {"range": width, "scan": even_chunk(scans, room // width)}
+
+
+def _scratch_bytes(plan: Plan, sizes: dict[str, int], chunks: dict[str, int]) -> int:
+    """What a step holds besides its input and its output."""
+    model, m, snapshots = plan.model, plan.model.channels, sizes.get("snapshot", 1)
+    halo = 2 * (plan.training + plan.guard) if plan.training else 0
+    samples = 16 * prod([chunks["scan"], min(chunks["range"] + halo, sizes["range"]), snapshots, m])
+    tests = (snapshots + 1) * (sizes["steering"] + 1)
+    outputs = 16 * chunks["scan"] * chunks["range"] * (m * m + tests)
+    state = 8 * sizes["state_entry"]
+    if not model.compiled:
+        from mciwm.blocks.stream import scratch_bytes
+
+        draws = max(getattr(family, "draws", 0) for family in model.classes)
+        return 2 * outputs + chunks["range"] * scratch_bytes(model) + 128 * draws * m * m
+    lanes = LANES * (2 * state + 16 * (6 * m * m + 2 * m * (model.snapshots + sizes["steering"]) + tests))
+    return 3 * samples + lanes + outputs * (plan.settings.precision == "single")

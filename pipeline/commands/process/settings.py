@@ -1,0 +1,58 @@
+"""The options of ``process``: the filter's own, and those of a cube."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mciwm import InputError
+from mciwm.filter.options import Options
+from mciwm.options import AUTO, EVERYDAY, amended, count, declared, given, option
+from pipeline.terminal.running import output_option
+
+TRAINING, STORED = "Training data", "What is stored"
+GUARD = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """None stands for a default that depends on the data."""
+
+    tau: Any = amended(Options, "tau", words=(AUTO,))
+    clutter: str = amended(Options, "clutter", words=("gaussian", "compound", AUTO))
+    training: int | None = count(
+        "Range cells to train on; 0: the cell itself.",
+        "CELLS",
+        0,
+        shown="2m; 0 with snapshots",
+        group=TRAINING,
+    )
+    guard: int | None = count(
+        "Cells left out on each side.", "CELLS", 0, most=2**31, shown=str(GUARD), group=TRAINING
+    )
+    edges: Any = option((), "Scans at which the clutter is known to change.", "LIST")
+    estimator: str = option("mciwm", "scm is the sample covariance, for comparison.", words=("mciwm", "scm"))
+    continue_from: Any = option(
+        None, "Start from the last state of this result.", "RESULT", file=True, group=TRAINING
+    )
+    steering: Any = option(
+        None, "dft, dft:K, frequencies, or a file of vectors.", "SPEC", shown="dft", file=True, group=EVERYDAY
+    )
+    precision: str = option("double", "Of the stored values.", words=("double", "single"), group=STORED)
+    icm: bool = option(True, "Store everything but the covariance matrices.", group=STORED)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.clutter == AUTO and self.prior_power is not None:
+            raise InputError("clutter auto may choose compound, which takes no prior-power. Leave one out.")
+        if self.transition is not None and self.stay != Options.stay:
+            raise InputError("transition replaces stay. Give one of the two.")
+        unused = [name.replace("_", "-") for name in given(self) if name in (*declared(Options), "edges")]
+        if self.estimator == "scm" and unused:
+            raise InputError(
+                f"the sample covariance (scm) has no use for {', '.join(unused)}. Leave that out."
+            )
+
+
+@dataclass(frozen=True)
+class Destination:
+    output: str | None = output_option("STEM.icm.zarr")
+    in_place: bool = option(False, "Write into the input Zarr store, as its group mciwm.", group=STORED)

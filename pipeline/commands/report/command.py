@@ -1,0 +1,81 @@
+"""``report`` on the command line."""
+
+from __future__ import annotations
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from mciwm import InputError
+from pipeline.commands.report.settings import Settings
+from pipeline.files.credentials import without_query
+from pipeline.terminal.console import say
+from pipeline.terminal.flags import command
+
+if TYPE_CHECKING:
+    from pipeline.files.places import Place
+
+SIGNATURE = b'<meta name="generator" content="mciwm '
+
+
+@command("RESULT", Settings)
+def report(path: str, settings: Settings) -> None:
+    """Draw a result as one HTML page.
+
+    RESULT is an output of `process`. The page works offline, and checks the model against the data.
+    """
+    from pipeline.engine.output import Output
+    from pipeline.files.faults import blaming
+    from pipeline.files.places import Place
+    from pipeline.results import open_stored
+
+    detections = settings.detections
+    with ExitStack() as stack:
+        result = stack.enter_context(open_stored(path, "icm"))
+        hits = stack.enter_context(open_stored(detections, "detections")) if detections else None
+        target = Output.at(settings.output or _default_output(path))
+        target.spare(Place.at(source) for source in (path, detections) if source)
+        _refuse_occupied(target.place, settings.overwrite)
+
+        from pipeline.commands.report import page
+
+        if hits is not None:
+            page.check_pair(result, hits)
+        positions, matched = page.positions(result, dict(settings.select))
+        if target.place.local:
+            with blaming(f"cannot write {target.place}"):
+                Path(target.place.path).parent.mkdir(parents=True, exist_ok=True)
+        say(f"drawing {result.encoding['source']}")
+        if matched > len(positions):
+            say(f"warning: the page shows {len(positions)} of {matched} positions; see --select.")
+        sections = [page.section_at(result, hits, position) for position in positions]
+        html = page.render(result, hits, sections, matched)
+    with blaming(f"cannot write {target.place}"):
+        target.place.write_whole(html.encode(errors="replace"))
+    for section in sections:
+        for text, mend in section.findings:
+            where = f" at {section.heading}" if section.heading else ""
+            click.echo(f"fit{where}: {text}" + (f" Try `{mend}`." if mend else ""))
+    click.echo(f"report: {target.place}")
+
+
+def _default_output(path: str) -> str:
+    """
+    >>> _default_output("trials/a.1.icm.zarr/"), _default_output("a.zarr/mciwm")
+    ('trials/a.1.report.html', 'a.report.html')
+    """
+    path = without_query(path).rstrip("/")
+    return re.sub(r"(\.icm)?(\.zarr(/mciwm)?|\.nc)?$", "", path, count=1) + ".report.html"
+
+
+def _refuse_occupied(place: Place, overwrite: bool) -> None:
+    from pipeline.files.faults import blaming
+
+    with blaming(f"cannot write {place}"):
+        if place.is_folder():
+            raise InputError(f"{place} is a folder. Name a file with -o, such as report.html.")
+        if place.exists() and not overwrite and SIGNATURE not in place.fs.head(place.path, 200):
+            raise InputError(f"{place} exists, and is not a report. Replace it with --overwrite, or use -o.")

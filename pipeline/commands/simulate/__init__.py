@@ -1,0 +1,1 @@
+"""``simulate``: the papers' regimes over scan and range, with the truth beside the samples."""

@@ -1,0 +1,94 @@
+"""Checking a finished output against the checksums that were taken as it was written."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from mciwm import InputError
+from pipeline.engine.checksums import NETCDF_GROUP, ZARR_FILE, Manifest, crc, crc_of_file
+from pipeline.engine.receipts import GROUP, receipt_of
+from pipeline.engine.store import padded
+from pipeline.files.faults import blaming, cause_of
+from pipeline.files.places import Place, several
+from pipeline.results import open_stored
+
+Verdict = tuple[str, str | None]  # a part of the output, and what is wrong with it
+CHANGED, LOST = "does not match its checksum", "is lost"
+
+
+def verify(path: str | os.PathLike) -> Iterator[Verdict]:
+    """Read every part of an output. Raises `InputError` if it has no checksums."""
+    place = Place.at(path)
+    with blaming(f"cannot read {place}"):
+        place = place / GROUP if (place / GROUP).is_folder() else place
+        if place.is_file():
+            yield from _netcdf(place, path)
+        else:
+            yield from _zarr(place, path)
+
+
+def _without_checksums(place: Place, path: str | os.PathLike) -> Verdict:
+    open_stored(path).close()  # which says so if it is no result, or an unfinished one
+    if (receipt_of(place) or {}).get("checksums"):
+        return "the list of checksums", LOST
+    raise InputError(
+        f"{place} has no checksums, so it cannot be verified: an earlier release wrote it, or another "
+        "program saved it. It opens, and lacks no chunk. For checksums, compute it again with --overwrite."
+    )
+
+
+def _zarr(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
+    """The store's own metadata are not trusted, and not needed."""
+    folders = place.fs.ls(place.path, detail=False) if place.is_folder() and not place.on_web else []
+    names = (folder.rstrip("/").rpartition("/")[2] for folder in folders)
+    file = next(filter(Place.is_file, (place / name / ZARR_FILE for name in names)), None)
+    if file is None:
+        yield _without_checksums(place, path)
+    elif (manifest := Manifest.from_bytes(file.read())) is None:
+        yield "the list of checksums", CHANGED
+    else:
+        chunks = (
+            (f"{name}/{manifest.key_prefix}{'.'.join(map(str, index)) or 0}", int(expected))
+            for name, sums in manifest.chunks.items()
+            for index, expected in np.ndenumerate(sums)
+        )
+
+        def check(part: tuple[str, int]) -> Verdict:
+            try:
+                found = crc_of_file(place / part[0])
+            except OSError as error:
+                return part[0], f"cannot be read ({cause_of(error)})"
+            return part[0], LOST if found is None else None if found == part[1] else CHANGED
+
+        yield from several(check, chain(manifest.others.items(), chunks))
+
+
+def _netcdf(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
+    import h5py
+
+    from pipeline.engine.netcdf import label_checksums
+
+    try:
+        with place.open() as stream, h5py.File(stream) as file:
+            if NETCDF_GROUP not in file:
+                yield _without_checksums(place, path)
+                return
+            if (manifest := Manifest.from_bytes(file[NETCDF_GROUP]["manifest"][()].tobytes())) is None:
+                yield "the list of checksums", CHANGED
+                return
+            found = label_checksums(file, manifest.chunks)
+            for name, expected in manifest.others.items():
+                yield name, LOST if name not in found else None if found[name] == expected else CHANGED
+            for name, sums in manifest.chunks.items():
+                shape, variable = manifest.chunk_shapes[name], file[name]
+                for index, expected in np.ndenumerate(sums):
+                    box = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, shape, strict=True))
+                    values = padded(variable[box], (*shape, *variable.shape[len(shape) :]))
+                    span = (f"{s.start}:{min(s.stop, n)}" for s, n in zip(box, variable.shape, strict=False))
+                    yield f"{name}[{', '.join(span)}]", None if crc(values) == expected else CHANGED
+    except (OSError, KeyError, RuntimeError, TypeError, UnicodeError) as error:
+        if place.bytes(0, min(place.size, 4)) != b"\x89HDF" and not place.name.lower().endswith(".nc"):
+            raise InputError(f"{place} is not a result. --verify takes the output of a command.") from None
+        yield "the file's own structure", f"cannot be read ({cause_of(error)})"

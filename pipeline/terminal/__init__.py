@@ -1,0 +1,1 @@
+"""What all commands share: their flags, --config, progress, and running one job or many."""

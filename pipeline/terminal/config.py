@@ -1,0 +1,91 @@
+"""``--config FILE``: TOML, with a table of options for each command."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mciwm import InputError
+from pipeline.files.faults import blaming
+from pipeline.readers.spelling import as_text
+from pipeline.terminal.console import say
+
+
+def read(path: str, ctx: click.Context) -> dict[str, Any]:
+    """The values that a file gives the running command. The other commands' tables are checked too."""
+    with blaming(f"cannot read the config {path}"):
+        text = as_text(Path(path).expanduser().read_bytes())
+    try:
+        tables = tomllib.loads("\0" if text is None else text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"the config {path} is not TOML: {error}. Write lines such as tau = 20 and clutter = 'auto', "
+            f"below [{ctx.info_name}]."
+        ) from None
+    group: Any = ctx.find_root().command
+    found = {}
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(
+                f"in {path}, '{name}' is in no table. Put it below a line such as [{ctx.info_name}]."
+            )
+        if (command := group.get_command(ctx, name)) is None:
+            raise InputError(f"in {path}, [{name}] is no command. {_nearest(name, group.list_commands(ctx))}")
+        found[name] = _values(command, table, f"in [{name}] of {path}")
+    if ctx.info_name not in found:
+        say(f"warning: the config {path} has no table [{ctx.info_name}], so it sets nothing.")
+    return found.get(str(ctx.info_name), {})
+
+
+def _values(command: click.Command, table: dict[str, Any], where: str) -> dict[str, Any]:
+    options = {
+        flag[2:]: option
+        for option in command.params
+        for flag in (*option.opts, *option.secondary_opts)
+        if flag.startswith("--") and flag != "--config" and isinstance(option, click.Option)
+    }
+    values: dict[str, Any] = {}
+    for key, value in table.items():
+        if (option := options.get(flag := key.replace("_", "-"))) is None:
+            raise InputError(f"{where}, '{key}' is no option. {_nearest(flag, options)}")
+        if option.name in values:
+            raise InputError(f"{where}, '{key}' sets an option a second time. Keep one of the two.")
+        if option.is_flag != isinstance(value, bool):
+            wanted = "true or false" if option.is_flag else "a value, not true or false"
+            raise InputError(f"{where}, '{key}' takes {wanted}.")
+        try:
+            values[str(option.name)] = _converted(option, f"--{flag}", value)
+        except click.BadParameter as error:
+            raise InputError(f"{where}, '{key}' is wrong: {error.message}") from None
+    return values
+
+
+def _converted(option: click.Option, flag: str, value: Any) -> Any:
+    if option.is_flag:
+        return value != (flag in option.secondary_opts)
+    if not option.multiple:
+        return option.type(_text(value))
+    several = isinstance(value, list) and all(isinstance(item, str | list) for item in value)
+    items = value if several else [{k: v} for k, v in value.items()] if isinstance(value, dict) else [value]
+    return tuple(option.type(_text(item)) for item in items)
+
+
+def _text(value: Any) -> str:
+    """A value as it would be typed.
+
+    >>> _text([[0.9, 0.1], [0.2, 0.8]]), _text({"scan": "ping", "channel": "beam"})
+    ('0.9,0.1;0.2,0.8', 'scan=ping,channel=beam')
+    """
+    if isinstance(value, dict):
+        return ",".join(f"{key}={_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return (";" if any(isinstance(item, list) for item in value) else ",").join(map(_text, value))
+    return str(value)
+
+
+def _nearest(word: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word.lower().lstrip("-"), list(known), n=1)
+    return f"Did you mean '{close[0]}'?" if close else "--help lists them."

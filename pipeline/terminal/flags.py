@@ -1,0 +1,107 @@
+"""A command line, and its help, from the dataclasses that declare its options."""
+
+import inspect
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from mciwm import InputError
+from mciwm.options import EVERYDAY, Option, declared
+
+Row = tuple[str, str, str]  # an option's flags, its default and its help
+
+
+class Value(click.ParamType):
+    """Reads and checks an option's text."""
+
+    name = "value"
+
+    def __init__(self, option: Option, flag: str) -> None:
+        self.option, self.flag, self.choices = option, flag, option.words
+
+    def convert(self, text: Any, *_: Any) -> Any:
+        option, words = self.option, (*self.option.words, *filter(None, [self.option.unset]))
+        if text.lower() in words:
+            return None if text.lower() == option.unset else text.lower()
+        try:
+            value = option.kind(text)
+            option.check(self.flag, value)
+        except InputError as error:
+            raise click.BadParameter(str(error)) from None
+        except ValueError:
+            number = "a whole number" if option.kind is int else "a number"
+            wanted = f"neither {number} nor {' nor '.join(words)}" if words else f"not {number}"
+            raise click.BadParameter(f"{text!r} is {wanted}.") from None
+        return value
+
+
+class Command(click.Command):
+    """Calls ``function`` with its argument, if it has one, and an instance of each of ``settings``."""
+
+    def __init__(self, argument: str, settings: tuple[type, ...], function: Callable[..., Any]) -> None:
+        self.settings, self.function = settings, function
+        params: list[click.Parameter] = []
+        self.groups: dict[str, list[Row]] = {EVERYDAY: []}
+        if argument:
+            count = -1 if argument.endswith("...") else 1
+            params.append(click.Argument(["argument"], metavar=argument, nargs=count, required=True))
+        for each in settings:
+            for name, option in declared(each).items():
+                flags = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
+                if flags:
+                    params.append(_parameter(name, option, flags))
+                    title = option.group or getattr(each, "TITLE", EVERYDAY)
+                    rows = self.groups.setdefault(title, [])
+                    rows.insert(0 if name == "output" else len(rows), _row(option, flags))
+        params.append(click.Option(["--config"]))
+        self.groups[EVERYDAY].append(("--config FILE", "", "Take options from this TOML file."))
+        super().__init__(function.__name__, params=params, help=inspect.getdoc(function))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        typed = ParameterSource.COMMANDLINE
+        values = {name: v for name, v in ctx.params.items() if ctx.get_parameter_source(name) is typed}
+        if "config" in values:
+            from pipeline.terminal import config
+
+            values = config.read(values["config"], ctx) | values
+        instances = (
+            each(**{name: values[name] for name in declared(each) if name in values})
+            for each in self.settings
+        )
+        return self.function(*[values["argument"]] if "argument" in values else [], *instances)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, rows in self.groups.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(f, help + f"  [default: {d}]" * bool(d)) for f, d, help in rows], col_max=22
+                )
+
+
+def command(argument: str, *settings: type) -> Callable[[Callable[..., Any]], Command]:
+    """Make a function a command. An ``argument`` such as "INPUT..." may be given several times."""
+    return partial(Command, argument, settings)
+
+
+def _parameter(name: str, option: Option, flags: tuple[str, ...]) -> click.Option:
+    if option.kind is bool:  # with its opposite, to overrule a config
+        return click.Option([name, f"{flags[0]}/--no-{flags[0][2:]}"])
+    return click.Option([name, *flags], type=Value(option, flags[-1]), multiple=option.repeated)
+
+
+def _row(option: Option, flags: tuple[str, ...]) -> Row:
+    if option.kind is bool:  # the help is that of leaving the default
+        return f"--{'no-' * option.default}{flags[0][2:]}", "", option.help
+    value = "|".join(filter(None, (option.metavar, *option.words, option.unset)))
+    default = option.shown or option.unset or ("" if option.default in (None, ()) else str(option.default))
+    return f"{', '.join(flags)} {value}", default, option.help + " Can be repeated." * option.repeated
+
+
+def named_files(settings: Any) -> list[str]:
+    """The files that the options name."""
+    texts = [getattr(settings, name) for name, option in declared(settings).items() if option.file]
+    return [text for text in texts if text and ("://" in text or os.path.exists(text))]  # noqa: PTH110

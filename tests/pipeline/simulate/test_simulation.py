@@ -1,0 +1,118 @@
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import pipeline
+from pipeline.commands.simulate import scene as simulation
+
+DATA = Path(__file__).parents[3] / "data"
+
+
+@pytest.fixture
+def simulate(cli, tmp_path):
+    def run(options, name="cube.zarr"):
+        run = cli("simulate", tmp_path / name, "--overwrite", *options.split())
+        assert run.status == 0, run.err
+        with pipeline.open_result(tmp_path / name) as cube:
+            return cube.load()
+
+    return run
+
+
+def whitened(cube):
+    """The samples (scan, range, snapshot, channel), whitened by the stored truth."""
+    factor = np.linalg.cholesky(cube.true_covariance.values)[cube.true_regime.values]
+    z = cube.iq.values.reshape(*cube.true_regime.shape, -1, cube.sizes["channel"])
+    return (
+        np.linalg.solve(factor, z.mT).mT / np.sqrt(np.asarray(cube.get("true_texture", 1)))[..., None, None]
+    )
+
+
+def test_the_command_in_the_readme_reproduces_the_example(cli, tmp_path, monkeypatch):
+    command = re.search(r"python -m pipeline (simulate .*)", (DATA / "README.md").read_text())[1]
+    monkeypatch.chdir(tmp_path)
+    assert cli(*shlex.split(command)).status == 0
+    xr.testing.assert_allclose(xr.open_zarr("data/example.zarr"), xr.open_zarr(DATA / "example.zarr"))
+    assert sum(path.stat().st_size for path in DATA.rglob("*")) < 1e6
+
+
+@pytest.mark.parametrize("options", ["", "--real", "--snapshots 3 --k-shape 0.5"])
+def test_the_stored_truth_whitens_the_samples_of_every_block(simulate, monkeypatch, options):
+    monkeypatch.setattr(simulation, "TILE_CELLS", 50)
+    monkeypatch.setattr(simulation, "BLOCK_SAMPLES", 12_000)
+    cube = simulate(f"--channels 4 --scans 100 {options}")
+    assert (cube.iq.dtype.kind == "f") == (options == "--real")
+    assert len(np.unique(cube.iq.values)) > 0.99 * cube.iq.size
+    for regime in range(4):
+        white = whitened(cube)[cube.true_regime == regime].reshape(-1, 4)
+        np.testing.assert_allclose(white.T @ white.conj() / len(white), np.eye(4), atol=0.13)
+
+
+def test_regimes_share_out_the_scans_and_the_range(simulate):
+    cube = simulate("--scans 4 --cells 3 --regimes white,jammer/sea/white", "cube.nc")
+    assert (
+        cube.regime.values[cube.true_regime].tolist()
+        == [["white"] * 3] * 2 + [["jammer", "sea", "white"]] * 2
+    )
+    assert cube.true_class[-1].values.tolist() == [2, 1, 0]
+
+
+@pytest.mark.parametrize("options", ["", "--real"])
+def test_a_target_follows_its_track_at_its_sinr_and_leaves_the_rest_alone(simulate, options):
+    empty = simulate(options)
+    cube = simulate(f"{options} --target 90,-2,0.125,15")
+    echo = cube.assign(iq=cube.iq - empty.iq)
+    sinr = (np.abs(whitened(echo)) ** 2).sum((-2, -1))
+    scans, cells = np.nonzero(sinr)
+    assert scans.tolist() == list(range(46))
+    assert cells.tolist() == list(range(90, -1, -2))
+    np.testing.assert_array_equal(cube.true_target, sinr > 0)
+    np.testing.assert_allclose(sinr[scans, cells], 10**1.5, rtol=1e-3)
+
+
+def test_the_texture_has_no_seam_between_blocks(simulate, monkeypatch):
+    monkeypatch.setattr(simulation, "TILE_CELLS", 40)
+    monkeypatch.setattr(simulation, "BLOCK_SAMPLES", 1600)
+    cube = simulate(
+        "--scans 200 --cells 200 --channels 1 --regimes sea --k-shape 0.4 --k-correlation 0.8,0.6"
+    )
+    normal = stats.norm.ppf(stats.gamma(0.4, scale=2.5).cdf(cube.true_texture))
+    assert (normal.mean(), normal.std()) == pytest.approx((0, 1), abs=0.1)
+    for field, rho in ((normal, 0.8), (normal.T, 0.6)):
+        across_seams = np.corrcoef(field[39:-1:40].ravel(), field[40::40].ravel())[0, 1]
+        assert across_seams == pytest.approx(rho, abs=0.08)
+
+
+def test_the_seed_sets_the_samples_and_the_workers_do_not(simulate, monkeypatch):
+    monkeypatch.setattr(simulation, "TILE_CELLS", 32)
+    one, many, other = (
+        simulate(f"--k-shape 1 {more}") for more in ("--workers 1", "--workers 3", "--seed 1")
+    )
+    xr.testing.assert_equal(one, many)
+    assert not (one.iq == other.iq).any()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--regimes sea,rain", "no regime 'rain'"),
+        ("--regimes sea,", "no regime ''"),
+        ("--scans 2", "do not fit into 2 scans"),
+        ("--channels 257", "--channels"),
+        ("--target 5,1", "CELL,SPEED,DOPPLER,SINR"),
+        ("--target 5,0,0.7,10", "DOPPLER is 0.7"),
+        ("--target 96,1,0,10", "never within"),
+        ("--k-shape nan", "SHAPE is nan"),
+        ("--k-correlation 0.5,0.5", "--k-shape"),
+    ],
+)
+def test_a_bad_option_is_named_and_nothing_is_written(cli, tmp_path, options, cause):
+    run = cli("simulate", tmp_path / "cube.zarr", *options.split())
+    assert run.status == 2
+    assert cause in run.err
+    assert not list(tmp_path.iterdir())
