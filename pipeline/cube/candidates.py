@@ -66,6 +66,14 @@ def contenders(archive: Archive, found: list[Candidate]) -> list[Candidate]:
     def is_cube(candidate: Candidate) -> bool:
         return candidate.rank in (COMPLEX_CUBE, REAL_CUBE)
 
+    def axes(candidate: Candidate) -> int:
+        return sum(size > 1 for size in archive.variables[candidate.paths[0]].data.shape)
+
+    def could_outweigh(rival: Candidate, first: Candidate) -> bool:
+        """No table outweighs a named cube, and no list of times or log entries an array of three axes."""
+        is_list = axes(rival) == 1 or aside(rival)
+        return is_cube(rival) or not (is_cube(first) or (is_list and axes(first) > 2))
+
     best = [candidate for candidate in found if candidate.rank == found[0].rank]
     direct = max((numbers(candidate) for candidate in best if not aside(candidate)), default=-1)
     best = [candidate for candidate in best if not aside(candidate) or numbers(candidate) > direct]
@@ -73,7 +81,7 @@ def contenders(archive: Archive, found: list[Candidate]) -> list[Candidate]:
         return best
     # A table of calibration is often complex, where the recording beside it is real.
     most = max(map(numbers, best))
-    return best + [c for c in found if numbers(c) > most and (is_cube(c) or not is_cube(best[0]))]
+    return best + [c for c in found if numbers(c) > most and could_outweigh(c, best[0])]
 
 
 def choose(archive: Archive, var: str | None) -> Candidate:

@@ -42,9 +42,9 @@ def labelled(archive: Archive, path: str) -> Labelled:
 
 
 def _attrs(stored: Stored) -> dict[str, Any]:
-    if stored.backing.fill is None:
+    if not stored.backing.fills:
         return stored.attrs
-    return stored.attrs | {FILLS[1]: [*fills_of(stored.attrs), stored.backing.fill]}
+    return stored.attrs | {FILLS[1]: [*fills_of(stored.attrs), *stored.backing.fills]}
 
 
 def coordinate_links(archive: Archive, path: str) -> dict[str, Link]:

@@ -3,10 +3,11 @@
 HDF5 has one writer and does not survive a kill, so the file is made from staged chunks.
 """
 
+import os
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import h5py
 import netCDF4
@@ -48,8 +49,7 @@ def convert(
     """Write the frame, then copy one chunk at a time. ``check`` may raise between blocks."""
     grid = chunks.grid
     write_frame(job, path, attrs)
-    with h5py.File(path, locking=False) as written:
-        content = replace(manifest, others=label_checksums(written, job.fields)).to_bytes()
+    content = manifest.to_bytes() + bytes(4)  # room for the checksum of the rest
     with netCDF4.Dataset(path, "a") as file:
         file.set_auto_maskandscale(False)
         for block in grid.blocks():
@@ -60,27 +60,24 @@ def convert(
         group = file.createGroup(NETCDF_GROUP)
         group.createDimension("byte", len(content))
         group.createVariable("manifest", "u1", "byte", fill_value=False)[:] = np.frombuffer(content, "u1")
+    with Path(path).open("r+b") as stream:
+        with h5py.File(stream) as written:
+            at, checksum = rest_checksum(written, stream, job.fields)
+        stream.seek(at)
+        stream.write(checksum)
 
 
-def label_checksums(file: h5py.File, fields: Collection[str]) -> dict[str, int]:
-    """Of all attributes, and of the variables that are not fields."""
-
-    def of(value: Any) -> int:
-        values = np.asarray(value)
-        plain = values.dtype.kind in "biufS"
-        return crc(
-            values.tobytes() if plain else ascii(values.tolist()).encode(), crc(str(values.shape).encode())
-        )
-
-    sums = {}
-    for name, node in [("the file", file), *file.items()]:
-        if name == NETCDF_GROUP or "This is a netCDF dimension" in str(node.attrs.get("NAME")):
-            continue
-        keys = [key for key in sorted(node.attrs) if key not in RESERVED and not key.startswith("_N")]
-        sums[f"the attributes of {name}"] = of([f"{key} {of(node.attrs[key])}" for key in keys])
-        if isinstance(node, h5py.Dataset) and name not in fields:
-            sums[name] = of(node[()])
-    return sums
+def rest_checksum(file: h5py.File, stream: IO[bytes], fields: Collection[str]) -> tuple[int, bytes]:
+    """Where the checksum of all but the fields' values lies, and what it should be."""
+    manifest = file[NETCDF_GROUP]["manifest"]
+    at = manifest.id.get_offset() + manifest.size - 4
+    skipped = sorted([(at, 4), *((file[name].id.get_offset() or 0, file[name].nbytes) for name in fields)])
+    total = position = 0
+    for start, length in [*skipped, (stream.seek(0, os.SEEK_END), 0)]:
+        for piece in range(stream.seek(position), start, 2**22):
+            total = crc(stream.read(min(2**22, start - piece)), total)
+        position = start + length
+    return at, total.to_bytes(4, "little")
 
 
 def _legal(attrs: Mapping[Any, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import os
 import re
 import shutil
 import tempfile
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,7 +21,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
 from pipeline.engine import store
 from pipeline.engine.blocks import portable
 from pipeline.engine.budget import show_bytes
@@ -96,6 +97,12 @@ class Output:
             found = f"{self.place} exists, and is not a whole result ({cause})"
         else:
             if receipt and receipt["identity"] == identity_of(job):
+                if "checksums" not in receipt and not overwrite:
+                    message = (
+                        f"an earlier release wrote {self.place}. It took some fill values for samples: "
+                        "if the input has gaps, compute it again with --overwrite."
+                    )
+                    warnings.warn(message, DataWarning, stacklevel=1)
                 return Counter(receipt["tally"])
             found = f"{self.place} exists, and is not a result of this command"
             if receipt:

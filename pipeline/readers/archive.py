@@ -21,7 +21,15 @@ class Backing:
 
     files: tuple[Place, ...] = ()  # other files that its values depend on
     warnings: Sequence[str] = ()
-    fill: Any = None  # a value that means missing because part of the array was never written
+    fills: Sequence[Any] = ()  # values that mean missing, though the array's attributes do not say so
+
+    @classmethod
+    def of_all(cls, parts: Sequence["Backing"]) -> "Backing":
+        files, warnings, fills = (
+            tuple(dict.fromkeys(item for part in parts for item in getattr(part, name)))
+            for name in ("files", "warnings", "fills")
+        )
+        return cls(files, warnings, fills)
 
 
 @dataclass(frozen=True)
@@ -69,6 +77,12 @@ def stale_header(source: object, told: str, found: int) -> None:
         "Its recorder was stopped, or wrote to a pipe."
     )
     warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def is_padding(source: Any, start: int) -> bool:
+    """Whether a source of bytes holds nothing but zeros from here on, as after a copy in whole blocks."""
+    pieces = (source.bytes(at, min(2**20, source.size - at)) for at in range(start, source.size, 2**20))
+    return all(piece.count(0) == len(piece) for piece in pieces)
 
 
 def netcdf_fill(dtype: np.dtype) -> Any:

@@ -150,7 +150,7 @@ def stacked(sources: Sequence[Lazy]) -> Lazy:
 
 
 class Extended(Lazy):
-    """A larger shape, with ``fill`` beyond the source's ends. None is the type's own zero."""
+    """A larger shape, with ``fill`` beyond the source's ends. None is NaN, or else zero."""
 
     def __init__(self, source: Lazy, shape: Sequence[int], fill: Any) -> None:
         super().__init__(shape, source.dtype, source.chunks)
@@ -162,6 +162,9 @@ class Extended(Lazy):
             values.fill("" if (self.dtype.metadata or {}).get("vlen") in (str, bytes) else np.empty(0))
         elif self.dtype.kind in "iufc" and self.fill is not None:
             values.fill(self.fill)
+        else:
+            for part in [values[name] for name in self.dtype.names or ()] or [values]:
+                part.fill(np.nan if part.dtype.kind in "fc" else part.dtype.type())
         if all(part.start < size for part, size in zip(box, self.source.shape, strict=True)):
             held = tuple(slice(p.start, min(p.stop, n)) for p, n in zip(box, self.source.shape, strict=True))
             values[within(held, box)] = self.source.read(held)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.files.faults import Damage
 from pipeline.files.places import Place, require
-from pipeline.readers.archive import Archive, Stored, netcdf_fill, plain, stale_header
+from pipeline.readers.archive import Archive, Stored, is_padding, netcdf_fill, plain, stale_header
 from pipeline.readers.binary import Binary
 
 TYPES = dict(enumerate(["i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"], start=1))
@@ -89,7 +89,7 @@ def read(place: Place) -> Archive:
         held = max(place.size - first + 3 * (len(turns) > 1), 0) // record  # the last may lack its padding
         # The count is written when the file is closed. In a stream it is all ones.
         streamed = records == 256**header.width - 1
-        if streamed or (held > records and place.size - first - records * record > 3):
+        if streamed or (held > records and not is_padding(place, first + records * record)):
             stale_header(place, "no length" if streamed else f"{records:,} records", held)
             records = held
     variables = {}

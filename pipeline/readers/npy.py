@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 from mciwm import InputError
 from pipeline.files.faults import Damage
 from pipeline.files.places import Place
-from pipeline.readers.archive import Archive, Stored, stale_header, unnamed
+from pipeline.readers.archive import Archive, Stored, is_padding, stale_header, unnamed
 from pipeline.readers.binary import Binary, column_major
 from pipeline.readers.lazy import Lazy
 from pipeline.readers.packed import Bytes, zip_members
@@ -53,7 +53,7 @@ def _array(source: Bytes) -> Lazy | None:
         return None
     data = (column_major if fortran else Binary)(source, start := header.tell(), shape, dtype)
     end = start + data.size * dtype.itemsize
-    if end == source.size:
+    if is_padding(source, end):
         return data
     # A recorder that appends rows writes their number last.
     row = prod(shape[1:]) * dtype.itemsize if shape and not fortran else 0

@@ -13,7 +13,7 @@ from mciwm import InputError
 from pipeline.files.faults import Damage
 from pipeline.files.places import Place, require
 from pipeline.readers import raw
-from pipeline.readers.archive import Archive, recording, stale_header
+from pipeline.readers.archive import Archive, is_padding, recording, stale_header
 from pipeline.readers.binary import Binary
 from pipeline.readers.lazy import Lazy, Mapped
 
@@ -22,7 +22,8 @@ TYPES = {(PCM, 1): "u1", (PCM, 2): "i2", (PCM, 3): "V3", (PCM, 4): "i4", (FLOAT,
 WAVE64 = b"riff\x2e\x91\xcf\x11\xa5\xd6\x28\xdb\x04\xc1\x00\x00"
 MOST_CHUNKS = 4096
 TAIL = 2**16  # bytes that are searched for chunks after samples of unknown length
-TRAILERS = re.compile(rb"LIST|list|id3 |ID3 |cue |iXML|bext|PEAK")
+TRAILERS = re.compile(rb"LIST|list|id3 |ID3 |cue |iXML|bext|PEAK|JUNK|junk|smpl|fact|axml|_PMX")
+TAGS = re.compile(rb"ID3[\2-\4]\0|APETAGEX")
 
 
 class Dialect(NamedTuple):
@@ -89,29 +90,27 @@ def _true_size(place: Place, dialect: Dialect, start: int, declared: int, frame:
         require(place, end)
     if end <= place.size and (
         place.size - end < max(frame, dialect.alignment)
-        or any(_is_trailer(place, dialect, at) for at in {end, dialect.after(start, declared)})
+        or any(_is_trailer(place, dialect, at, expected=True) for at in {end, dialect.after(start, declared)})
     ):
         return declared
     tail = max(start, place.size - TAIL)
     for found in TRAILERS.finditer(place.bytes(tail, place.size - tail)):
-        if _is_trailer(place, dialect, tail + found.start()):
+        if _is_trailer(place, dialect, tail + found.start(), expected=False):
             return tail + found.start() - start
     return place.size - start
 
 
-def _is_trailer(place: Place, dialect: Dialect, at: int) -> bool:
-    """Whether all from this byte on is chunks, tags or a little padding, and so no samples."""
+def _is_trailer(place: Place, dialect: Dialect, at: int, expected: bool) -> bool:
+    """Whether all from here on is chunks, tags or padding. If that is ``expected``, a known name will do."""
     for _ in range(MOST_CHUNKS):
-        rest = bytes(place.bytes(at, min(place.size - at, 4097))) if at < place.size else b""
-        if re.match(rb"ID3[\2-\4]\0", rest) or (rest[:3], len(rest)) == (b"TAG", 128):
+        head = bytes(place.bytes(at, min(place.size - at, 8))) if at < place.size else b""
+        if is_padding(place, at) or TAGS.match(head) or (head[:3], place.size - at) == (b"TAG", 128):
             return True
-        if len(rest) <= 4096 and not any(rest):
+        if expected and TRAILERS.match(head):
             return True
         chunk = dialect.chunk(place, at)
-        if not chunk or not any(rest[:4]):
+        if not chunk or not any(head[:4]) or sum(chunk[1:]) > place.size:
             return False
-        if sum(chunk[1:]) > place.size:  # the file was cut short after its samples
-            return bool(TRAILERS.fullmatch(chunk[0]))
         at = dialect.after(*chunk[1:])
     return False
 

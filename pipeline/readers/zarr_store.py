@@ -12,18 +12,20 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.abc.store import RangeByteRequest, SuffixByteRequest
 from zarr.core.sync import collect_aiterator, sync
 from zarr.errors import ZarrUserWarning
 from zarr.storage import ZipStore
 
 from mciwm import DataWarning, InputError
 from pipeline.files.faults import cause_of
-from pipeline.files.places import Place
+from pipeline.files.places import Place, several
 from pipeline.readers.archive import Archive, Backing, Stored, plain, unnamed, unreadable
 from pipeline.readers.lazy import Box, Lazy
 
 MAX_CHUNK = 2**32  # bytes; a chunk is decoded whole
 CODEC_KEYS = ("filters", "compressor", "codecs")
+SENTINEL = 999  # a float fill of this size or more, such as -9999, was chosen to be no sample
 CHUNK_KEY = re.compile(r"c|(c[./])?\d+([./]\d+)*")
 
 
@@ -134,6 +136,8 @@ def _stored(place: Place, path: str, array: zarr.Array) -> Stored:
     packed = names and attrs.keys() & {"scale_factor", "add_offset"}
     if declared is None and array.metadata.zarr_format == 2 and (fill or packed):
         declared = fill
+    if declared is None and array.dtype.kind in "fc" and abs(fill or 0) >= SENTINEL:
+        declared = fill
     if declared is not None and array.dtype.kind in "iufc":
         attrs["_FillValue"] = _number(declared)
     return Stored(
@@ -151,18 +155,33 @@ def _look(place: Place, path: str, array: zarr.Array, fill: Any, declared: bool)
     else:
         keys = (entry.name for entry in (place / array.path).files())
     counts = [-(-size // n) for size, n in zip(array.shape, array.shards or array.chunks, strict=True)]
-    present = sum(
-        all(int(index) < count for index, count in zip(re.findall(r"\d+", key), counts, strict=False))
+    files = [
+        key
         for key in filter(CHUNK_KEY.fullmatch, keys)
-    )
-    if (absent := prod(counts) - present) <= 0:
+        if all(int(index) < count for index, count in zip(re.findall(r"\d+", key), counts, strict=False))
+    ]
+    present = sum(several(partial(_chunks_in_shard, array), files)) if array.shards else len(files)
+    total = prod(-(-size // n) for size, n in zip(array.shape, array.chunks, strict=True))
+    if (absent := total - present) <= 0:
         return Backing()
     read_as = "missing" if fill or (declared and fill == 0) else "zeros"
     message = (
-        f"{absent:,} of the {prod(counts):,} chunks of '{path}' in {place} are not there, and are read as "
+        f"{absent:,} of the {total:,} chunks of '{path}' in {place} are not there, and are read as "
         f"{read_as}. They were lost or never written, unless they held nothing but the fill value."
     )
-    return Backing(warnings=[message], fill=fill or None)
+    return Backing(warnings=[message], fills=[fill] if fill else [])
+
+
+def _chunks_in_shard(array: zarr.Array, key: str) -> int:
+    """Its index gives each chunk's start and length, or all ones if it is absent."""
+    codec: Any = array.metadata.codecs[0]  # type: ignore[union-attr]
+    entries = prod(array.shards or ()) // prod(array.chunks)
+    size = 16 * entries + 4 * (len(codec.index_codecs) > 1)  # and a checksum
+    at_end = codec.index_location.value == "end"
+    index = sync(
+        (array.store_path / key).get(None, SuffixByteRequest(size) if at_end else RangeByteRequest(0, size))
+    )
+    return int(np.sum(np.frombuffer(index.to_bytes() if index else b"", "i8", 2 * entries)[::2] != -1))
 
 
 def _number(fill: Any) -> Any:

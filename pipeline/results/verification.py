@@ -1,7 +1,9 @@
 """Checking a finished output against the checksums that were taken as it was written."""
 
+import json
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -15,6 +17,7 @@ from pipeline.files.places import Place, several
 from pipeline.results import open_stored
 
 Verdict = tuple[str, str | None]  # a part of the output, and what is wrong with it
+METADATA = (".zarray", ".zattrs", "zarr.json")
 CHANGED, LOST = "does not match its checksum", "is lost"
 
 
@@ -63,24 +66,44 @@ def _zarr(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
             return part[0], LOST if found is None else None if found == part[1] else CHANGED
 
         yield from several(check, chain(manifest.others.items(), chunks))
+        if place.path.endswith(f"/{GROUP}"):
+            yield from _parent_list(replace(place, path=place.path.removesuffix(f"/{GROUP}")), manifest)
+
+
+def _parent_list(parent: Place, manifest: Manifest) -> Iterator[Verdict]:
+    """xarray opens a result in place by the copy of its metadata that the input's store may hold."""
+    content = (parent / ".zmetadata").read() or (parent / "zarr.json").read() or b"{}"
+    try:
+        listed = json.loads(content)
+        listed = (listed.get("consolidated_metadata") or listed).get("metadata", {})
+        for key in (key for key in manifest.others if "/" in key and key.endswith(METADATA) and listed):
+            own = json.loads((parent / GROUP / key).read() or b"")
+            copy = listed[f"{GROUP}/{key}".removesuffix("/zarr.json")]
+            if json.dumps(own, sort_keys=True) != json.dumps(copy, sort_keys=True):
+                raise ValueError(key)
+    except (ValueError, KeyError, AttributeError):
+        yield "the store's consolidated metadata", "do not match the result's own"
 
 
 def _netcdf(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
     import h5py
 
-    from pipeline.engine.netcdf import label_checksums
+    from pipeline.engine.netcdf import rest_checksum
 
+    rest = "the coordinates, the attributes or the file's own structure"
+    if place.bytes(0, min(place.size, 4)) != b"\x89HDF" and not place.name.lower().endswith(".nc"):
+        raise InputError(f"{place} is not a result. --verify takes the output of a command.")
     try:
         with place.open() as stream, h5py.File(stream) as file:
             if NETCDF_GROUP not in file:
                 yield _without_checksums(place, path)
                 return
-            if (manifest := Manifest.from_bytes(file[NETCDF_GROUP]["manifest"][()].tobytes())) is None:
+            content = file[NETCDF_GROUP]["manifest"][()].tobytes()
+            if (manifest := Manifest.from_bytes(content[:-4])) is None:
                 yield "the list of checksums", CHANGED
                 return
-            found = label_checksums(file, manifest.chunks)
-            for name, expected in manifest.others.items():
-                yield name, LOST if name not in found else None if found[name] == expected else CHANGED
+            sound = rest_checksum(file, stream, manifest.chunks)[1] == content[-4:]
+            yield rest, None if sound else "do not match their checksum"
             for name, sums in manifest.chunks.items():
                 shape, variable = manifest.chunk_shapes[name], file[name]
                 for index, expected in np.ndenumerate(sums):
@@ -88,7 +111,7 @@ def _netcdf(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
                     values = padded(variable[box], (*shape, *variable.shape[len(shape) :]))
                     span = (f"{s.start}:{min(s.stop, n)}" for s, n in zip(box, variable.shape, strict=False))
                     yield f"{name}[{', '.join(span)}]", None if crc(values) == expected else CHANGED
-    except (OSError, KeyError, RuntimeError, TypeError, UnicodeError) as error:
-        if place.bytes(0, min(place.size, 4)) != b"\x89HDF" and not place.name.lower().endswith(".nc"):
-            raise InputError(f"{place} is not a result. --verify takes the output of a command.") from None
-        yield "the file's own structure", f"cannot be read ({cause_of(error)})"
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # HDF5 fails in many ways on a damaged file
+        yield rest, f"cannot be read ({cause_of(error)})"

@@ -57,6 +57,7 @@ def test_a_stored_result_is_still_the_finished_work_of_its_command(cli, tmp_path
     run = cli("process", HERE / "cube.npy", "--dims", DIMS, *flags, "-o", output)
     assert run.status == 0, run.err
     assert "already finished" in run.err
+    assert "an earlier release wrote" in run.err
 
 
 def test_a_stored_result_is_detected_in_and_drawn_with_its_stored_detections(cli, tmp_path):

@@ -61,6 +61,9 @@ def finding(samples: np.ndarray) -> str | None:
     bits = next((bits for bits in WIDTHS if span <= 2**bits), None)
     if bits is None or not _wrapped(parts, unsigned, bits).var() < VARIANCE_LEFT * parts.var():
         return None
+    # What wraps around runs right up to both ends.
+    if 2**bits - np.ptp(parts) > 2 + _wrapped(parts, unsigned, bits).std() / 5:
+        return None
     if unsigned:
         return (
             f"the samples wrap around: they look like signed {bits}-bit integers that were read as unsigned. "

@@ -3,12 +3,10 @@
 import warnings
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import h5netcdf
 import h5py
-import numpy as np
 from xarray.backends import CachingFileManager
 from xarray.backends.locks import HDF5_LOCK
 
@@ -16,10 +14,9 @@ from mciwm import DataWarning
 from pipeline.files.places import Place
 from pipeline.readers.archive import Archive, Backing, Stored, netcdf_fill, unnamed
 from pipeline.readers.hdf5 import matlab
-from pipeline.readers.hdf5.access import attributes, open_file, stored
+from pipeline.readers.hdf5.access import absent_chunks, attributes, declared_fill, open_file, stored
 from pipeline.readers.hdf5.links import Walk
 from pipeline.readers.lazy import Extended
-from pipeline.readers.parts import in_order
 
 
 def read(place: Place) -> Archive:
@@ -43,7 +40,7 @@ def _read(place: Place, manager: CachingFileManager, file: h5py.File) -> Archive
             continue
         path, variable = name.replace("_nc4_non_coord_", ""), stored(place, manager, dataset)
         if not variable.obstacle:
-            variable = replace(variable, attrs=_declared_fill(dataset, netcdf) | attributes(dataset))
+            variable = replace(variable, attrs=declared_fill(dataset, netcdf) | attributes(dataset))
             if path in layouts:
                 variable = _as_netcdf(variable, dataset, *layouts[path])
             else:
@@ -87,17 +84,14 @@ def _as_netcdf(
     fill = variable.attrs.get("_FillValue", default)
     if shape != data.shape:
         data = Extended(data, shape, fill)
-    if "_FillValue" in variable.attrs or default is None:
-        return replace(variable, data=data, dims=dims)
     # An integer takes the default fill as a sample too, so that counts only where the file is part written.
-    counts = shape != dataset.shape or _is_part_written(dataset)
-    return replace(variable, data=data, dims=dims, look=partial(Backing, fill=default if counts else None))
+    undeclared = "_FillValue" not in variable.attrs and default is not None
+    fills = [default] if undeclared and (shape != dataset.shape or absent_chunks(dataset)) else []
+    return replace(variable, data=data, dims=dims, look=lambda: _with_fills(variable.look(), fills))
 
 
-def _is_part_written(dataset: h5py.Dataset) -> bool:
-    if dataset.chunks is None:
-        return not dataset.id.get_storage_size()
-    return dataset.id.get_num_chunks() < np.prod(-(-np.array(dataset.shape) // dataset.chunks), dtype=float)
+def _with_fills(backing: Backing, fills: list[Any]) -> Backing:
+    return replace(backing, fills=[*backing.fills, *fills])
 
 
 def _with_scales(variable: Stored, dataset: h5py.Dataset) -> Stored:
@@ -112,13 +106,3 @@ def _with_scales(variable: Stored, dataset: h5py.Dataset) -> Stored:
         dims.append(axis.label or (paths[0].rpartition("/")[2] if paths else default))
         scales.append(paths)
     return replace(variable, dims=tuple(dims), scales=tuple(scales))
-
-
-def _declared_fill(dataset: h5py.Dataset, netcdf: bool) -> dict[str, Any]:
-    """HDF5's default fill, 0, and NetCDF's for integers, such as -32767, are values that samples take."""
-    dtype, fill = dataset.dtype, 0j
-    if dtype.kind in ("fc" if netcdf else "iufc"):
-        fill = dataset.fillvalue.item()
-    elif dtype.names and (order := in_order(dtype.names)) and all(dtype[n].kind in "iuf" for n in order):
-        fill = complex(*(dataset.fillvalue[part] for part in order))
-    return {"_FillValue": fill} if fill else {}

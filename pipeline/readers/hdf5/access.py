@@ -3,7 +3,9 @@
 import atexit
 import weakref
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
+from math import prod
 from typing import IO, Any
 
 import h5py
@@ -15,6 +17,7 @@ from pipeline.files.places import Place
 from pipeline.readers.archive import Backing, Stored, plain, unnamed, unreadable
 from pipeline.readers.hdf5 import virtual
 from pipeline.readers.lazy import Box, Lazy
+from pipeline.readers.parts import in_order
 
 BOOKKEEPING = {"CLASS", "NAME", "DIMENSION_LIST", "DIMENSION_LABELS", "REFERENCE_LIST", "_NCProperties"}
 BOOKKEEPING |= {"_Netcdf4Dimid", "_Netcdf4Coordinates", "_nc3_strict"}
@@ -87,8 +90,28 @@ def _look(data: Dataset) -> Backing:
             _load_plugins()
         for code in (code for code in data.filters if not h5py.h5z.filter_avail(code)):
             raise NotImplementedError(f"'{data.name[1:]}' needs HDF5's filter {code}, which no plugin has")
-        data.sources = virtual.sources(data.place, file[data.name], open_file)
-    return Backing(data.sources)
+        found = virtual.survey(data.place, file[data.name], open_file, _gaps)
+    data.sources = found.files
+    return found if found.files else replace(found, fills=())  # its own fill is among its attributes
+
+
+def _gaps(place: Place, dataset: h5py.Dataset) -> Backing:
+    """A dataset's fill; or a warning, if part of it was never written and reads as zeros."""
+    if fill := declared_fill(dataset, netcdf=False).get("_FillValue"):
+        return Backing(fills=[fill])
+    if dataset.is_virtual:
+        absent = "parts" * virtual.has_gaps(dataset)
+    else:
+        absent = f"{count:,} chunks" if (count := absent_chunks(dataset)) else ""
+    message = f"{absent} of '{dataset.name[1:]}' in {place} were never written, and are read as zeros."
+    return Backing(warnings=[message] * bool(absent and dataset.dtype.kind in "iufcV"))
+
+
+def absent_chunks(dataset: h5py.Dataset) -> int:
+    if dataset.chunks is None:
+        return int(dataset.size > 0 and not dataset.id.get_storage_size())
+    counts = (-(-size // n) for size, n in zip(dataset.shape, dataset.chunks, strict=True))
+    return max(prod(counts) - dataset.id.get_num_chunks(), 0)
 
 
 def _plugin_filters(dataset: h5py.Dataset) -> list[int]:
@@ -112,3 +135,13 @@ def attributes(node: h5py.HLObject) -> dict[str, Any]:
             with suppress(TypeError, ValueError, OSError):  # a type that NumPy lacks
                 attrs[name] = node.attrs[name]
     return plain(attrs)
+
+
+def declared_fill(dataset: h5py.Dataset, netcdf: bool) -> dict[str, Any]:
+    """HDF5's default fill, 0, and NetCDF's for integers, such as -32767, are values that samples take."""
+    dtype, fill = dataset.dtype, 0j
+    if dtype.kind in ("fc" if netcdf else "iufc"):
+        fill = dataset.fillvalue.item()
+    elif dtype.names and (order := in_order(dtype.names)) and all(dtype[n].kind in "iuf" for n in order):
+        fill = complex(*(dataset.fillvalue[part] for part in order))
+    return {"_FillValue": fill} if fill else {}

@@ -9,6 +9,7 @@ import h5py
 
 from mciwm import InputError
 from pipeline.files.places import Place
+from pipeline.readers.archive import Backing
 
 SAME_FILE = "."
 DEEPEST = 8
@@ -18,6 +19,7 @@ class Mapping(NamedTuple):
     file: str
     dataset: str
     needed: tuple[int, ...]  # the least shape that the source must have, where the mapping says
+    values: int  # of the values that it gives; 0 if it has no end
 
 
 def reaches_out(dataset: h5py.Dataset) -> bool:
@@ -28,12 +30,15 @@ def reaches_out(dataset: h5py.Dataset) -> bool:
     )
 
 
-def sources(
-    place: Place, dataset: h5py.Dataset, open_file: Callable[[Place], h5py.File], depth: int = 0
-) -> tuple[Place, ...]:
-    """The other files that a dataset draws on. Each must hold what it is asked for."""
-    subject = f"the virtual dataset '{dataset.name[1:]}' of {place}"
-    found: dict[Place, None] = {}
+def survey(
+    place: Place,
+    dataset: h5py.Dataset,
+    open_file: Callable[[Place], h5py.File],
+    look: Callable[[Place, h5py.Dataset], Backing],
+    depth: int = 0,
+) -> Backing:
+    """Look at a dataset, and at all that it draws on. Each source must hold what it is asked for."""
+    subject, found = f"the virtual dataset '{dataset.name[1:]}' of {place}", [look(place, dataset)]
     for mapping in _mappings(dataset):
         if "%b" in mapping.file + mapping.dataset or depth == DEEPEST:
             raise InputError(
@@ -49,8 +54,14 @@ def sources(
                     f"{subject} takes values from '{mapping.dataset}' of {source}, which is absent or too "
                     "short. Restore that file."
                 )
-            found |= dict.fromkeys([source, *sources(source, inner, open_file, depth + 1)])
-    return tuple(source for source in found if source.path != place.path)
+            found += [Backing((source,)), survey(source, inner, open_file, look, depth + 1)]
+    return Backing.of_all(found)
+
+
+def has_gaps(dataset: h5py.Dataset) -> bool:
+    """Whether its mappings are too few to cover it."""
+    counts = [mapping.values for mapping in _mappings(dataset)]
+    return all(counts) and sum(counts) < dataset.size
 
 
 def require_present(place: Place, name: str, files: Iterable[Place]) -> None:
@@ -71,9 +82,9 @@ def _mappings(dataset: h5py.Dataset) -> list[Mapping]:
             count = properties.get_virtual_vspace(index).get_select_npoints()
             needed = (count,) if whole else tuple(last + 1 for last in space.get_select_bounds()[1])
         except (RuntimeError, ValueError, TypeError, OverflowError):  # the selection has no end
-            needed = ()
+            needed, count = (), 0
         file, name = properties.get_virtual_filename(index), properties.get_virtual_dsetname(index)
-        found.append(Mapping(file.replace("%%", "%"), name.replace("%%", "%"), needed))
+        found.append(Mapping(file.replace("%%", "%"), name.replace("%%", "%"), needed, count))
     return found
 
 

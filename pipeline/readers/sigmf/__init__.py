@@ -50,8 +50,8 @@ def _partners(place: Place, suffix: str) -> list[Place]:
 
 
 def _find(place: Place, name: str) -> Place:
-    """The file that metadata name. The standard allows a file name only."""
-    found = [home.sibling(PurePosixPath(name).name) for home in _homes(place)[::-1]]
+    """The file that metadata name, from their own folder."""
+    found = [home.sibling(name) for home in _homes(place)[::-1]]
     for file in found:
         if file.is_file():
             return file
@@ -60,7 +60,9 @@ def _find(place: Place, name: str) -> Place:
 
 def _beside(meta: Place) -> Recording:
     if name := parse(meta).get("global", {}).get("core:dataset"):
-        return Recording.of(meta, _find(meta, str(name)))
+        return Recording.of(
+            meta, _find(meta, PurePosixPath(str(name)).name)
+        )  # the standard allows a file name only
     found = _partners(meta, DATA) or [_find(meta, _stem(meta.name) + DATA)]
     if len(found) > 1:
         raise InputError(
@@ -85,8 +87,8 @@ def _packed(place: Place, members: Members) -> Archive:
 
     def member(name: str, folder: str) -> Callable[[], Bytes]:
         """Archives lay out their folders in several ways, so a name that is alone will do anywhere."""
-        found = [path for path in members if PurePosixPath(path).name == PurePosixPath(name).name]
-        found = [path for path in found if posixpath.dirname(path) == folder] or found
+        found = [path for path in members if f"/{path}".endswith(f"/{name}")]
+        found = [path for path in found if path == posixpath.join(folder, name)] or found
         if len(found) != 1:
             raise InputError(f"{place} lacks {name}, or holds it twice. Copy or pack it again.")
         return members[found[0]]
@@ -94,7 +96,9 @@ def _packed(place: Place, members: Members) -> Archive:
     def recording(name: str, folder: str) -> Recording:
         meta = member(name + META, folder)()
         data = parse(meta).get("global", {}).get("core:dataset") or name + DATA
-        return Recording.of(meta, member(str(data), folder)())
+        return Recording.of(
+            meta, member(posixpath.join(posixpath.dirname(name), PurePosixPath(str(data)).name), folder)()
+        )
 
     metas, collections = ([name for name in members if name.endswith(end)] for end in (META, COLLECTION))
     if len(collections) == 1:

@@ -71,21 +71,27 @@ def parse(meta: Bytes) -> Description:
 
 def _samples(meta: Bytes, fields: Description, captures: list[Description], data: Bytes) -> Lazy:
     """The stretches of samples between the captures' headers, as one."""
-    channels, trailer = fields.get("core:num_channels", 1), fields.get("core:trailing_bytes", 0)
+
+    def count(where: Description, key: str, least: int = 0) -> int:
+        value = where.get(key, least)
+        if not (isinstance(value, int | float) and least <= value < 2**63 and value == int(value)):
+            raise InputError(f"{meta} gives {key} as {value!r:.40}, which is impossible. Correct it.")
+        return int(value)
+
     starts, headers = (
-        [c.get(key, 0) for c in captures] for key in ("core:sample_start", "core:header_bytes")
+        [count(c, key) for c in captures] for key in ("core:sample_start", "core:header_bytes")
     )
-    offset = fields.get("core:offset", 0)
-    counts = (channels, trailer, offset, *starts, *headers)
-    if not channels or not all(isinstance(count, int) and count >= 0 for count in counts):
-        raise InputError(
-            f"{meta} gives an impossible number of channels, bytes or samples before a capture. Correct it."
-        )
-    dtype = raw.sample_type(fields["core:datatype"])
-    frame, size = channels * dtype.itemsize, data.size - sum(headers) - trailer
+    channels, dtype = count(fields, "core:num_channels", 1), raw.sample_type(fields["core:datatype"])
+    frame, size = channels * dtype.itemsize, data.size - sum(headers) - count(fields, "core:trailing_bytes")
+    require(data, data.size - size)
     # Some writers count from the start of a longer stream, of which this file is a part.
+    offset = starts[0] if starts[0] * frame > size else count(fields, "core:offset")
     starts = [start - offset * (starts[0] >= offset) for start in starts]
-    require(data, data.size - size + max(starts) * frame)
+    if max(starts) * frame > size:
+        if any(headers[1:]):
+            require(data, data.size - size + max(starts) * frame)
+        message = f"{data} ends before the last capture that {meta} describes. It may have been cut short."
+        warnings.warn(message, DataWarning, stacklevel=2)
     later = [(start, header) for start, header in zip(starts[1:], headers[1:], strict=True) if header]
     cuts = [(0, headers[0]), *later, (raw.whole_frames(data, size, frame), 0)]
     parts, at = [], 0
@@ -151,11 +157,7 @@ def as_channels(place: Place, description: Description, recordings: list[Recordi
         )
 
     def look() -> Backing:
-        found = [each.look() for each in recordings]
-        return Backing(
-            tuple(file for each in found for file in each.files),
-            [*remarks, *(remark for each in found for remark in each.warnings)],
-        )
+        return Backing.of_all([Backing(warnings=remarks), *(each.look() for each in recordings)])
 
     shared = {k: v for k, v in first.attrs.items() if all(each.attrs.get(k) == v for each in recordings)}
     own = plain({key.replace(":", "_"): value for key, value in description["collection"].items()})

@@ -38,17 +38,19 @@ def test_a_flipped_bit_in_any_file_of_a_store_is_named(toy, cli, tmp_path):
         (tmp_path / "away").rename(file)
 
 
-def test_a_flipped_bit_in_any_variable_of_a_netcdf_file_is_named(toy, cli, tmp_path):
+def test_a_flipped_bit_anywhere_in_a_netcdf_file_is_found(toy, cli, tmp_path):
     run(toy.job(), out := tmp_path / "out.nc", Running())
     assert cli("inspect", out, "--verify").status == 0
     rng, sound = np.random.default_rng(0), out.read_bytes()
     with h5py.File(out) as file:
-        names = [*toy.job().fields, "scan", "metres", "vector"]
-        places = {n: file[n].id.get_offset() + rng.integers(file[n].nbytes) for n in names}
-    for name, at in {**places, "part": sound.index(b"imag"), "the file": sound.index(b"mciwm_gain")}.items():
+        places = {
+            name: file[name].id.get_offset() + rng.integers(file[name].nbytes) for name in toy.job().fields
+        }
+    anywhere = [sound.index(b"imag"), sound.index(b"GCOL") + 40, *rng.integers(len(sound), size=25)]
+    for name, at in [*places.items(), *(("", at) for at in anywhere)]:
         flip(out, rng, at)
         found = cli("inspect", out, "--verify")
-        assert (found.status, found.out.startswith(name)) == (1, True), found
+        assert (found.status, found.out.startswith(name)) == (1, True), (at, found)
         out.write_bytes(sound)
 
 
@@ -77,12 +79,16 @@ def test_an_older_result_says_that_it_has_no_checksums(cli, name):
     assert (found.status, "has no checksums" in found.err) == (2, True)
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_result_in_place_and_its_copy_are_verified(cli, tmp_path, version):
     z = np.random.default_rng(0).normal(size=(4, 12, 2))
     cube = xr.Dataset({"x": (("scan", "range", "channel"), z)})
-    cube.to_zarr(path := tmp_path / "in.zarr", zarr_format=version, consolidated=False)
+    cube.to_zarr(path := tmp_path / "in.zarr", zarr_format=version)
     assert cli("inspect", path, "--verify").status == 2
     assert cli("process", path, "--in-place").status == 0
     assert cli("inspect", shutil.copytree(path, tmp_path / "copy"), "--verify").status == 0
-    assert "icm" in xr.open_zarr(path, group="mciwm", consolidated=False)
+    assert "icm" in xr.open_zarr(path, group="mciwm")
+    listed = path / (".zmetadata" if version == 2 else "zarr.json")
+    listed.write_text(listed.read_text().replace("<f8", ">f8").replace("little", "big"))
+    assert cli("inspect", path, "--verify").status == 1

@@ -33,6 +33,11 @@ def test_a_small_complex_table_does_not_beat_a_large_real_recording(cli, tmp_pat
     assert "--var mics/dataPa" in cli("inspect", path).out
 
 
+def test_a_long_vector_of_times_does_not_outweigh_a_cube(tmp_path):
+    np.savez(tmp_path / "x.npz", x=(z := noise(4, 5, 3)), t=np.arange(999.0))
+    assert_array_equal(open_cube(tmp_path / "x.npz", dims=DIMS), z)
+
+
 def test_what_matlab_holds_besides_matrices_is_listed(cli, tmp_path):
     ragged = np.array([noise(9, 4), noise(8, 4), "end"], object)
     scipy.io.savemat(path := tmp_path / "x.mat", {"frames": ragged, "note": "calm", "ok": np.ones(3, bool)})
@@ -93,7 +98,15 @@ def test_a_wrap_around_is_named_with_the_option_that_undoes_it(saved, kind, bits
         open_cube(path, reinterpret="i4").load()
 
 
-@pytest.mark.parametrize("shape", [np.sin, lambda x: np.clip(9 * np.sin(x), -1, 1), lambda x: x % 2 - 1])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        np.sin,
+        lambda x: np.clip(9 * np.sin(x), -1, 1),
+        lambda x: x % 2 - 1,
+        lambda x: 0.8 * np.sign(np.sin(x)) + np.cos(99 * x) / 20,
+    ],
+)
 def test_a_signal_that_fills_its_converter_is_no_wrap_around(shape):
     values = np.round(127 * shape(np.random.default_rng(0).uniform(0, 20 * np.pi, (30, 30, 2))))
     assert not any("wrap" in finding for finding in examine(xr.DataArray(values, dims=DIMS)).findings)

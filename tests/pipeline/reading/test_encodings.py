@@ -89,7 +89,7 @@ def test_a_packed_zero_of_zarr_2_is_a_gap(tmp_path):
 
 
 @pytest.mark.parametrize("zipped", [False, True])
-@pytest.mark.parametrize("shards", [None, (2, 2)])
+@pytest.mark.parametrize("shards", [None, (2, 2), (8, 2)])
 def test_the_fill_of_zarr_3_is_a_sample_unless_chunks_are_absent(tmp_path, zipped, shards):
     def write(name, scans):
         store = zarr.storage.ZipStore(tmp_path / name, mode="w") if zipped else tmp_path / name
@@ -102,7 +102,9 @@ def test_the_fill_of_zarr_3_is_a_sample_unless_chunks_are_absent(tmp_path, zippe
 
     with open_cube(write("whole", 6)) as cube:
         assert_array_equal(cube.values[:, 0], [[-1, 3]] * 6)
-    with pytest.warns(DataWarning, match="2 of the 3 chunks of 'x'.*missing"):
+    with pytest.warns(
+        DataWarning, match=f"{'4 of the 6' if shards else '2 of the 3'} chunks of 'x'.*missing"
+    ):
         cube = open_cube(write("begun", 2))
     with cube:
         assert np.isnan(cube.values[2:]).all()
@@ -151,6 +153,20 @@ def test_netcdf_variables_of_unequal_lengths_are_filled_up(cli, tmp_path, z, dty
     assert cli("process", path, "-o", tmp_path / "out.nc").status == 0
     with open_result(tmp_path / "out.nc") as result:
         assert_array_equal(result.scan, times)
+
+
+def test_a_float_fill_that_no_sample_takes_is_missing_in_zarr_3(tmp_path):
+    zarr.create_array(tmp_path / "x", shape=(4, 2), dtype="f4", fill_value=-9999)[:2] = 1
+    assert_array_equal(open_cube(tmp_path / "x", dims="scan,channel")[:, 0, 0], [1, 1, np.nan, np.nan])
+
+
+def test_a_short_complex_netcdf_variable_is_filled_up_with_missing_samples(tmp_path, z):
+    with netCDF4.Dataset(path := tmp_path / "x.nc", "w", auto_complex=True) as file:
+        for dim, size in zip(DIMS, (None, 12, 3), strict=True):
+            file.createDimension(dim, size)
+        file.createVariable("scan", "i4", "scan")[:] = np.arange(7)
+        file.createVariable("x", "c8", DIMS)[:6] = z
+    assert_array_equal(open_cube(path), [*z, np.nan * z[0]])
 
 
 def test_netcdf_integers_that_were_never_written_are_missing(tmp_path):

@@ -157,6 +157,7 @@ def test_matlab_doubles_may_be_stored_as_big_endian_integers(tmp_path):
     assert_array_equal(cube.values[:, 0], [[1 - 5j, 3 + 7j], [2 + 6j, 200 + 300j]])
 
 
+@pytest.mark.filterwarnings("ignore:.*were never written")
 @pytest.mark.parametrize("form", ["raw", "hdf5"])
 def test_a_block_of_a_huge_file_costs_little_memory(tmp_path, form):
     shape, path = (2**8, 2**16, 8), tmp_path / "huge"

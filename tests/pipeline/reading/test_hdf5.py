@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pipeline import InputError, open_cube, open_result
+from pipeline import DataWarning, InputError, open_cube, open_result
 
 ROOT = Path(__file__).parents[3]
 DIMS = "scan,range,channel"
@@ -78,6 +78,20 @@ def test_a_virtual_dataset_counts_its_sources(cli, virtual, z, tmp_path):
     assert "the input's fingerprint differs" in cli(*command).err
     _holding(away, z[:2]).replace(part)
     assert "absent or too short" in cli(*command).err
+
+
+def test_the_gaps_of_a_virtual_dataset_and_of_its_sources_are_noticed(path, z):
+    with h5py.File(path.with_name("part.h5"), "w") as file:
+        file.create_dataset("iq", (4, 12, 3), "c8", fillvalue=np.complex64(-9999))[:2] = z[:2]
+        file.create_dataset("begun", z.shape, "c8", chunks=(2, 12, 3))[:2] = z[:2]
+    layout = h5py.VirtualLayout(z.shape, z.dtype)
+    layout[:4] = h5py.VirtualSource("part.h5", "iq", (4, 12, 3))
+    with h5py.File(path, "w") as file:
+        file.create_virtual_dataset("iq", layout)
+    with pytest.warns(DataWarning, match="parts of 'iq' .* were never written"):
+        assert_array_equal(open_cube(path, dims=DIMS)[:4], [*z[:2], *np.nan * z[:2]])
+    with pytest.warns(DataWarning, match="2 chunks of 'begun' .* were never written"):
+        open_cube(path.with_name("part.h5"), var="begun", dims=DIMS)
 
 
 def _holding(path, values):

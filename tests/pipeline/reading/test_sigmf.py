@@ -51,8 +51,25 @@ def test_data_must_match_their_checksum_and_hold_every_capture(tmp_path):
     assert_array_equal(samples_of(record(tmp_path / "a", sha512=checksum)), X)
     with pytest.raises(InputError, match="does not match the checksum"):
         samples_of(record(tmp_path / "a", X[:32], sha512=checksum))
-    with pytest.raises(InputError, match="truncated"):
+    with pytest.warns(DataWarning, match="2 captures"), pytest.warns(DataWarning, match="cut short"):
         samples_of(record(tmp_path / "a", X[:32], captures=[{}, {"core:sample_start": 40}]))
+
+
+@pytest.mark.parametrize("start", [0.0, 100_000])
+def test_a_first_capture_may_count_from_a_longer_stream(tmp_path, start):
+    assert_array_equal(samples_of(record(tmp_path / "a", captures=[{"core:sample_start": start}])), X)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_collection_may_name_recordings_in_folders(tmp_path, packed):
+    for name, sign in ("in/rec", 9), ("in/A/rec", 1), ("in/B/rec", -1):
+        record(tmp_path / name, sign * X)
+    path = tmp_path / "in/all.sigmf-collection"
+    path.write_text(json.dumps({"collection": {"core:streams": [{"name": "A/rec"}, {"name": "B/rec"}]}}))
+    if packed:
+        with tarfile.open(path := tmp_path / "all.sigmf", "w") as tar:
+            tar.add(tmp_path / "in", "in")
+    assert_array_equal(open_cube(path, snapshots=1).values[:, 0], np.column_stack([X, -X]))
 
 
 def test_headers_between_captures_are_skipped(tmp_path):

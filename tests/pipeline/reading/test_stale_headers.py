@@ -48,6 +48,20 @@ def test_what_follows_the_samples_of_a_whole_file_is_not_samples(tmp_path, tail)
     assert_array_equal(frames_of(wav(tmp_path / "x", "WAV", tail=tail)), FRAMES)
 
 
+@pytest.mark.parametrize(
+    "tail", [TAGS + bytes(8192), TAGS + b"\xff" * 99, b"APETAGEX" + b"x" * 99, bytes(2**15)]
+)
+def test_nor_is_a_trailer_that_breaks_the_rules(tmp_path, tail):
+    assert_array_equal(frames_of(wav(tmp_path / "x", "WAV", tail=tail)), FRAMES)
+
+
+@pytest.mark.parametrize("form", ["cdf1", "npy"])
+def test_padding_to_whole_blocks_is_no_record(stored, z, form):
+    path, options = stored(form)
+    path.write_bytes(path.read_bytes().ljust(10240, b"\0"))
+    assert_array_equal(open_cube(path, **options), z)
+
+
 def test_tags_after_samples_of_unknown_length_are_not_samples(tmp_path):
     with pytest.warns(DataWarning, match="no length"):
         assert_array_equal(frames_of(wav(tmp_path / "x", "WAV", 0xFFFFFFFF, tail=TAGS)), FRAMES)
