@@ -18,9 +18,8 @@ __getattr__ = on_first_use(
     {"Arbitrary": "arbitrary", "Estimate": "filter", "Filter": "filter", "Structure": "structures"}
     | dict.fromkeys(("baselines", "clutter", "detectors", "scattering", "steering", "thresholds"), ""),
 )
-# Two public modules, the flags of results, and what a pickled Filter refers to.
+# The flags of results, and what a pickled Filter refers to.
 _MOVED = {
-    "classes": ["arbitrary", "structures"],
     "blocks": ["quality"],
     "filter": ["model", "robust", "wishart"],
 }

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Mapping
 from importlib import import_module
+from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +17,8 @@ def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]
         home = import_module(f"{package}.{homes[name] or name}")
         return getattr(home, name) if homes[name] else home
 
+    module = sys.modules[package]
+    vars(module)["__dir__"] = lambda: sorted({*vars(module), *homes})
     return find
 
 
@@ -29,5 +32,5 @@ def keep_path(old: str, new: str) -> None:
 
     package, _, name = old.rpartition(".")
     sys.modules[old] = module = ModuleType(old)
-    vars(module)["__getattr__"] = find
+    vars(module).update(__getattr__=find, __spec__=ModuleSpec(old, None))
     setattr(sys.modules[package], name, module)

@@ -78,7 +78,7 @@ def given(settings: Any) -> dict[str, Any]:
     def is_default(value: Any, default: Any) -> bool:
         if default == ():
             return isinstance(value, Sized) and not len(value)
-        return isinstance(value, str | Real | None) and value == default
+        return (isinstance(value, str) or not isinstance(value, Sized)) and value == default
 
     values = {name: getattr(settings, name) for name in declared(settings)}
     return {name: v for name, v in values.items() if not is_default(v, declared(settings)[name].default)}
@@ -86,6 +86,7 @@ def given(settings: Any) -> dict[str, Any]:
 
 def require_number(name: str, value: object, low: float, high: float, open_below: bool = False) -> None:
     """Refuse a setting that is not a finite number in its range."""
+    value = value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
     number = float(value) if isinstance(value, Real) else inf
     if not (isfinite(number) and low <= number <= high) or (open_below and number == low):
         bounded = f" between {low:g} and {high:g}" if high < inf else f" above {low:g}"

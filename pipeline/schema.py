@@ -38,6 +38,7 @@ VARIABLES = {
     "log_evidence": Variable(_CELL, "real", "log predictive density of the scan's training data"),
     "effective_snapshots": Variable(_CELL, "real", "snapshots of a sample covariance of equal variance"),
     "change_probability": Variable(_CELL, "real", "probability that the covariance started afresh"),
+    "training_power": Variable(_CELL, "real", "mean z^H M^-1 z / m of the scan's training snapshots"),
     "quality": Variable(_CELL, "uint8", "quality flags", attrs=_FLAGS),
     "samples": Variable((*_CELL, "snapshot", "channel"), "sample", "cell under test, z", 1),
     "mahalanobis": Variable((*_CELL, "snapshot"), "real", "z^H M^-1 z"),
@@ -72,3 +73,8 @@ def stamp(kind: Kind, settings: Mapping[str, Any]) -> dict[str, Any]:
 def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """What ``stamp`` put among these attributes."""
     return {name.removeprefix(PREFIX): value for name, value in attrs.items() if name.startswith(PREFIX)}
+
+
+def independent_snapshots(attrs: Mapping[str, Any]) -> float:
+    """What a scan's training data are worth, in a result with these attributes."""
+    return max(float(attrs[PREFIX + "snapshots"] / attrs.get(PREFIX + "oversampling", 1)), 1.0)

@@ -14,7 +14,7 @@ FORBIDDEN = {
 }
 LAYERS = {
     "mciwm": "errors exports options matrices steering detectors clutter classes filter signals baselines "
-    "blocks kernel engines thresholds scattering",
+    "structures arbitrary blocks kernel engines thresholds scattering",
     "pipeline": "schema files readers cube engine results plot terminal commands cli __main__",
 }
 

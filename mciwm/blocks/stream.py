@@ -10,7 +10,7 @@ import numpy as np
 from mciwm.blocks.block import Block, Filtered
 from mciwm.blocks.quality import Quality
 from mciwm.detectors import forms
-from mciwm.filter.algorithm import Estimate, State, blank_state, covariance, step
+from mciwm.filter.algorithm import Estimate, State, blank_state, covariance, step, training_power
 from mciwm.filter.model import Model
 from mciwm.filter.training import ABSENT, present, scatter
 from mciwm.matrices import adjoint
@@ -61,7 +61,8 @@ def run(
 def _sample_covariance(model: Model, state: State, z: np.ndarray) -> tuple[State, Estimate]:
     """The classical estimate, S / N, in the filter's place. It exists for N ≥ m."""
     valid = present(z, axis=-2)
-    data = scatter(np.where(valid[..., None, :], z, 0).astype(float if model.real else complex), valid)
+    z = np.where(valid[..., None, :], z, 0).astype(float if model.real else complex)
+    data = scatter(z, valid)
     count = data.count[..., None, None]
     shape = (data.matrix + adjoint(data.matrix)) / (2 * np.maximum(count, 1))
     state = state._replace(
@@ -72,11 +73,12 @@ def _sample_covariance(model: Model, state: State, z: np.ndarray) -> tuple[State
         icm=covariance(model, state),
         class_posterior=known[..., None],
         log_evidence=np.nan * known,
-        effective_snapshots=data.count * known,
+        effective_snapshots=data.count / model.oversampling * known,
         change_probability=0 * known,
         spikiness=0 * known,
         censored=0 * data.count,
         singular=data.singular,
+        training_power=training_power(model, state, z, valid),
     )
 
 

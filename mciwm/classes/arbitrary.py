@@ -11,8 +11,6 @@ from mciwm.classes.structures import Structure, require_name
 from mciwm.errors import InputError
 from mciwm.matrices import cholesky, digest, require_hermitian
 
-__all__ = ["Arbitrary"]
-
 LEAST_DRAWS = 100
 
 

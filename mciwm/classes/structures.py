@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike
 from mciwm.errors import InputError
 from mciwm.matrices import adjoint, cholesky, digest, require_hermitian, square
 
-__all__ = ["Structure", "standard"]
-
 STANDARD = ("white", "persymmetric", "general")
 # Beyond this condition number of A, the smallest eigenvalue of A Aᴴ is rounding error.
 SINGULAR = 1e7

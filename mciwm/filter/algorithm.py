@@ -1,6 +1,6 @@
 """The MC-IWM filter, to read beside Algorithm 1 of Braca et al. ``mciwm.kernel`` is the same, compiled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ class Estimate:
     spikiness: np.ndarray  # the texture's standard deviation in dB; 0 under the Gaussian model
     censored: np.ndarray  # the snapshots left out as outliers
     singular: np.ndarray  # whether channels are dead or dependent
+    # The mean zᴴM⁻¹z/m of the snapshots that were used: about 1, and more when the power has just risen.
+    training_power: np.ndarray = field(default_factory=lambda: np.array(np.nan))
 
 
 class State(NamedTuple):
@@ -47,7 +49,8 @@ class Filter:
     """Track the covariance of one cell's snapshots, or of any array of cells, from scan to scan.
 
     The keywords are ``classes``, ``tau``, ``stay``, ``transition``, ``initial``, ``components``,
-    ``restart``, ``prior_power``, ``clutter``, ``censor``, ``merge`` and ``seed``, as for ``process``.
+    ``restart``, ``prior_power``, ``clutter``, ``censor``, ``merge``, ``oversampling`` and
+    ``seed``, as for ``process``.
     The first scan settles whether the data are real, and the nominal N unless ``snapshots`` gives it.
 
     >>> rng = np.random.default_rng(0)
@@ -104,7 +107,7 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
     valid = present(z, axis=-2)
     z = np.where(valid[..., None, :], z, 0).astype(float if model.real else complex)
     kept, t = weigh(model, state, z, valid)
-    data = scatter(z, kept / t if model.compound else kept)
+    data = scatter(z, kept / t if model.compound else kept).discounted(model.oversampling)
 
     seeds = Seeds(model.options.seed, state.scans)
     priors = restart(model, predict(model, state.mixtures, edge, seeds), state.started, data)
@@ -119,7 +122,7 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
     if model.compound:
         scan = robust.moments(z, t, kept)
         expected = Texture(*np.where(state.started, texture, scan))
-        log_evidence = log_evidence + robust.log_radial_density(model, t, kept, expected)
+        log_evidence = log_evidence + robust.log_radial_density(model, t, kept, expected) / model.oversampling
         gain = (weights * np.stack([gain for _, gain in updates], -2)).sum((-2, -1))
         texture = robust.follow(expected, scan, gain, change)
 
@@ -135,9 +138,17 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
         effective_snapshots=1 / (variance * known),
         change_probability=change * known,
         spikiness=robust.spikiness(model, texture) * 10 / np.log(10) * known,
-        censored=valid.sum(-1) - data.count,
+        censored=valid.sum(-1) - kept.sum(-1),
         singular=data.singular | (eigenvalues[..., 0] < 10 * FLOOR * eigenvalues.sum(-1)),
+        training_power=training_power(model, state, z, kept),
     )
+
+
+def training_power(model: Model, state: State, z: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The mean zᴴM⁻¹z/m of the ``kept`` snapshots; NaN where there are none."""
+    lengths = (z.conj() * np.linalg.solve(state.shape, z)).real.sum(-2)
+    count = np.where(kept.any(-1), kept.sum(-1), np.nan)
+    return (kept * lengths).sum(-1) / (count * model.channels * _scale(model, state))
 
 
 def weigh(model: Model, state: State, z: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -211,7 +222,11 @@ def posterior_mean(model: Model, mixtures: tuple[Mixture, ...], seeds: Seeds) ->
 
 def covariance(model: Model, state: State) -> np.ndarray:
     """The estimate of the ICM that a state holds."""
+    return state.shape * _scale(model, state)[..., None, None]
+
+
+def _scale(model: Model, state: State) -> np.ndarray:
     scale = np.where(state.started, 1, np.nan)
     if model.compound:
         scale = scale * state.texture.power * model.channels / np.trace(state.shape, axis1=-2, axis2=-1).real
-    return state.shape * scale[..., None, None]
+    return scale

@@ -51,13 +51,21 @@ class Model:
         return not self.options.merge and all(is_standard(family, self.real) for family in self.classes)
 
     @property
+    def oversampling(self) -> float:
+        """F. A scan's snapshots are worth one at the least."""
+        return float(min(self.options.oversampling, self.snapshots))
+
+    @property
     def memory(self) -> float:
         """About how many scans the filter remembers."""
         return sqrt(self.tau) + 0.5
 
     def step_dof(self, same_class: bool, edge: bool = False) -> float:
         """The Wishart step's degrees of freedom. At a known edge it is as wide as at a change of class."""
-        return self.snapshots * self.tau if same_class and not edge else self.channels + 4.0
+        widest = self.channels + 4.0
+        return (
+            max(self.snapshots / self.oversampling * self.tau, widest) if same_class and not edge else widest
+        )
 
 
 def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Model:
@@ -68,7 +76,8 @@ def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Mode
             "Check which axis is the channel, or select fewer."
         )
     require_whole("snapshots", snapshots, 1)
-    tau = max(10.0, (6 * channels / snapshots) ** 2) if options.tau is None else float(options.tau)
+    independent = max(snapshots / options.oversampling, 1)
+    tau = max(10.0, (6 * channels / independent) ** 2) if options.tau is None else float(options.tau)
     if snapshots * tau <= channels + 4:
         raise InputError(
             f"N·tau = {snapshots}·{tau:g} must exceed m + 4 = {channels + 4}. "

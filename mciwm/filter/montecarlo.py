@@ -54,7 +54,7 @@ def update(
         for slot in np.flatnonzero((log_weight[cell] > IMPOSSIBLE / 2) & (snapshots[cell] > 0)):
             at = (*cell, int(slot))
             log_likelihood, mean[at], dof[at], effective[at] = condition(
-                family, mean[at], float(dof[at]), scatter[cell], int(snapshots[cell]), rng
+                family, mean[at], float(dof[at]), scatter[cell], float(snapshots[cell]), rng
             )
             log_weight[at] += log_likelihood
 
@@ -71,7 +71,12 @@ def update(
 
 
 def condition(
-    family: Arbitrary, mean: np.ndarray, dof: float, scatter: np.ndarray, count: int, rng: np.random.Generator
+    family: Arbitrary,
+    mean: np.ndarray,
+    dof: float,
+    scatter: np.ndarray,
+    count: float,
+    rng: np.random.Generator,
 ) -> Posterior:
     """Condition one component on one scan.
 
@@ -112,7 +117,7 @@ def total_variance(draws: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return weight @ wishart.relative_square(draws - mean, mean) / (1 - weight @ weight)
 
 
-def log_gaussian(family: Arbitrary, parameters: np.ndarray, scatter: np.ndarray, count: int) -> np.ndarray:
+def log_gaussian(family: Arbitrary, parameters: np.ndarray, scatter: np.ndarray, count: float) -> np.ndarray:
     """log p(Z | R) for each R, from Z Zᴴ."""
     value = family.embed(parameters)
     log_determinant = 2 * np.log(diagonal(family.factor(value))).sum(-1)

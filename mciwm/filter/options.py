@@ -18,7 +18,7 @@ MAX_CHANNELS = 256
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    TITLE = "The filter's classes"
+    TITLE = "The filter"
 
     tau: Any = option(
         None,
@@ -49,7 +49,10 @@ class Options:
     prior_power: float | None = option(
         None, "The mean power of a fresh start.", "POWER", kind=float, positive=True, shown="from the data"
     )
-    merge: float = option(0.0, "Merge components that are this close.", "NATS", least=0, shown="none")
+    merge: float = option(
+        0.0, "Merge components that are this close.", "NATS", least=0, shown="0, which merges none"
+    )
+    oversampling: Any = option(1.0, "So many training samples are worth one independent one.", "F", least=1)
     seed: int = option(0, "Of the Monte Carlo draws of arbitrary classes.", least=0, flags=())
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """A scan's training data: which cells it comes from, and its scatter matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,10 @@ class Scatter:
     count: np.ndarray  # the snapshots of non-zero weight
     power: np.ndarray  # the geometric mean of the non-zero eigenvalues of S / count; 1 with no data
     singular: np.ndarray  # whether channels are dead or dependent
+
+    def discounted(self, oversampling: float) -> "Scatter":
+        """As if from fewer snapshots, which are independent."""
+        return replace(self, matrix=self.matrix / oversampling, count=self.count / oversampling)
 
 
 def scatter(z: np.ndarray, weights: np.ndarray) -> Scatter:

@@ -1,6 +1,6 @@
 """The filter, compiled: the same steps as ``mciwm.filter``, on eight cells at a time.
 
-Each module is named after its readable twin. ``lanes`` supplies the vector type, ``layout`` says
+Its modules mirror the readable ones. ``lanes`` supplies the vector type, ``layout`` says
 where things lie, and ``sweep`` is the loop over cells and scans.
 """
 

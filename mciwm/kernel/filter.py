@@ -37,12 +37,14 @@ def step(
 ) -> Posterior:
     """From ``past`` to ``state``: predict, prune, restart, update, and take the posterior mean."""
     slots, started = model.components + 1, past[STARTED] > 0
+    for e in range(model.channels * (model.channels + 1) if model.share < 1 else 0):
+        work.scatter[e] *= model.share
     for c in range(model.classes):
         predict(model, work, past, state, c, edge)
         restart(model, state, c, started, data)
         for slot in range(slots):
             gains[c * slots + slot] = update(
-                model, work, model.forms[c], data.count, component(state, model.forms[c], slot)
+                model, work, model.forms[c], model.share * data.count, component(state, model.forms[c], slot)
             )
 
         form = model.forms[c]
@@ -98,4 +100,4 @@ def sample_covariance(model: Constants, work: Work, state: Rows, data: Scatter, 
         state[model.shape + e] = share * work.scatter[e]
     add_diagonal(state + model.shape, model.channels, where(data.count > 0, 0, 1))
     state[STARTED], classes[0] = where(data.count >= model.channels, 1, 0), lanes(1)
-    return Posterior(lanes(nan), data.count, lanes(0), lanes(1))
+    return Posterior(lanes(nan), model.share * data.count, lanes(0), lanes(1))

@@ -25,6 +25,7 @@ class Constants(NamedTuple):
     log_keep: float  # log(1 − r)
     log_restart: float  # log(r / classes)
     prior_power: float  # 0: from the data
+    share: float  # 1/F: what a snapshot is worth
     single_scan: bool
     compound: bool
     censor_ratio: float  # inf: no censoring
@@ -74,6 +75,7 @@ def constants(model: Model, single_scan: bool = False) -> Constants:
         log_keep=float(log_probability(1 - options.restart)),
         log_restart=float(log_probability(options.restart / len(forms))),
         prior_power=float(options.prior_power or 0),
+        share=1 / model.oversampling,
         single_scan=bool(single_scan),
         compound=bool(model.compound),
         censor_ratio=float(censor_ratio),

@@ -146,6 +146,29 @@ def whiten(factor: Rows, m: int, vectors: Rows, columns: int, out: Rows, lengths
 
 
 @compiled
+def trace_of_solve(factor: Rows, m: int, matrix: Rows, row: Rows) -> Lanes:
+    """tr(M⁻¹S) = Σ w S wᴴ / d, over the rows w of L⁻¹. ``row`` is room for one."""
+    size, total = triangle(m), lanes(0)
+    for i in range(m):
+        row[i], row[size + i] = lanes(1), lanes(0)
+        form = matrix[triangle(i) + i]
+        for j in range(i - 1, -1, -1):
+            re = im = sum_re = sum_im = lanes(0)
+            at = triangle(j + 1) + j
+            for k in range(j + 1, i + 1):  # down column j of L, and of S
+                w_re, w_im = row[k], row[size + k]
+                re -= w_re * factor[at] - w_im * factor[size + at]
+                im -= w_re * factor[size + at] + w_im * factor[at]
+                sum_re += w_re * matrix[at] - w_im * matrix[size + at]
+                sum_im += w_re * matrix[size + at] + w_im * matrix[at]
+                at += k + 1
+            row[j], row[size + j] = re, im
+            form += 2 * (sum_re * re + sum_im * im) + (re * re + im * im) * matrix[triangle(j) + j]
+        total += form * factor[triangle(i) + i]
+    return total
+
+
+@compiled
 def gram(matrix: Rows, m: int, most: int, root: Rows, out: Rows) -> Lanes:
     """The rank of a semi-definite S, known to be at most ``most``.
 

@@ -5,9 +5,20 @@ from typing import NamedTuple
 
 from mciwm.blocks.packing import POWER, STARTED
 from mciwm.kernel.basis import original
-from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, lanes, prefetch, where
-from mciwm.kernel.layout import Constants
-from mciwm.kernel.matrices import trace, triangle, whiten
+from mciwm.kernel.lanes import (
+    LANES,
+    Floats,
+    Lanes,
+    Rows,
+    as_floats,
+    compiled,
+    lanes,
+    maximum,
+    prefetch,
+    where,
+)
+from mciwm.kernel.layout import Constants, Work
+from mciwm.kernel.matrices import trace, trace_of_solve, triangle, whiten
 
 
 class Outputs(NamedTuple):
@@ -21,6 +32,7 @@ class Outputs(NamedTuple):
     spikiness: Floats
     censored: Floats
     quality: Floats
+    training_power: Floats
     mahalanobis: Floats
     matched_output: Floats
     steering_gain: Floats
@@ -73,6 +85,20 @@ def scale(model: Constants, state: Rows) -> Lanes:
     if model.compound:
         return known * state[POWER] * model.channels / trace(state + model.shape, model.channels)
     return known
+
+
+@compiled
+def training_power(model: Constants, work: Work, state: Rows, count: Lanes) -> Lanes:
+    """The mean zᴴM⁻¹z/m of the snapshots that were used. ``work.factor`` is that of the state's shape."""
+    m, total = model.channels, lanes(0)
+    if model.compound:  # whose scatter is of normalised snapshots
+        whiten(work.factor, m, work.snapshots, work.columns, work.weighted, work.textures)
+        for n in range(work.columns):
+            total += work.weights[n] * work.textures[n]
+    else:
+        total = trace_of_solve(work.factor, m, work.scatter, work.spare_matrix)
+        total *= 1 if model.single_scan else 1 / model.share
+    return where(count > 0, total / (maximum(count, 1) * m * scale(model, state)), nan)
 
 
 @compiled

@@ -16,7 +16,16 @@ from mciwm.kernel.filter import sample_covariance, step
 from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, as_floats, compiled, gather, lanes, load, where
 from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import factorise
-from mciwm.kernel.outputs import Outputs, Place, Tests, write, write_detector_inputs, write_icm, write_one
+from mciwm.kernel.outputs import (
+    Outputs,
+    Place,
+    Tests,
+    training_power,
+    write,
+    write_detector_inputs,
+    write_icm,
+    write_one,
+)
 from mciwm.kernel.training import scatter, total, valid
 
 MISSING_SAMPLE, SHORT_TRAINING, NO_TRAINING, NO_ESTIMATE, SINGULAR = map(int, list(Quality)[:5])
@@ -101,7 +110,9 @@ def run(model: Constants, task: Task, work: Work, tests: Tests, out: Outputs) ->
                 )
             log_evidence = posterior.log_evidence
             if model.compound:
-                log_evidence += robust.follow(model, work, past, state, posterior.gain, posterior.change)
+                log_evidence += model.share * robust.follow(
+                    model, work, past, state, posterior.gain, posterior.change
+                )
             determinant = factorise(state + model.shape, m, model.real, work.factor)
             if not task.own:
                 write_detector_inputs(model, state, work.factor, tests, place, out)
@@ -127,6 +138,7 @@ def run(model: Constants, task: Task, work: Work, tests: Tests, out: Outputs) ->
             write_one(place, robust.spikiness(model, state) * DECIBELS * known, out.spikiness)
             write_one(place, found - data.count, out.censored)
             write_one(place, quality, out.quality)
+            write_one(place, training_power(model, work, state, data.count), out.training_power)
             if task.keep_icm:
                 write_icm(model, state, place, out.icm)
             past, state = state, past

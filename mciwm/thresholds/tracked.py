@@ -2,7 +2,7 @@
 
 A settled estimate behaves as the maximum-likelihood estimate of its most probable class from K
 snapshots, the effective number. A young one still leans on its prior, and may be of the wrong class.
-The constants that allow for that were chosen by simulation: see docs/reference/options.md.
+The constants that allow for that were chosen by simulation: see docs/reference/thresholds.md.
 """
 
 from collections.abc import Sequence
@@ -58,18 +58,18 @@ def tabulate(
     detector: Detector,
     pfa: float,
     channels: int,
-    snapshots: int,
+    snapshots: float,
     classes: Sequence[str] = laws.LAWS,
     *,
     real: bool = False,
 ) -> Table:
-    """The thresholds for a filter that takes in ``snapshots`` snapshots a scan.
+    """The thresholds for a filter that takes in ``snapshots`` independent snapshots a scan.
 
     ``classes`` are the names along its class posterior. A class without a law of its own takes that
     of the general class, whose estimate varies most, and so errs toward fewer false alarms.
     """
     laws.check(detector, pfa, channels)
-    kinds = [_kind(name, real) for name in classes]
+    kinds = [law_of(name, real) for name in classes]
     fallback = np.arange(len(kinds))
     if "white" in kinds and len(set(kinds)) > 1:
         fallback[np.equal(kinds, "white")] = len(kinds)
@@ -78,18 +78,20 @@ def tabulate(
         [_curve(detector, pfa, channels, snapshots, kind, real) for kind in kinds], axis=1
     )
     wait = settling_scans(detector, channels, snapshots, real)
-    return Table(detector, nodes, levels, wait, (_sure_of_white(channels, real) - 1) // snapshots, fallback)
+    return Table(
+        detector, nodes, levels, wait, int((_sure_of_white(channels, real) - 1) // snapshots), fallback
+    )
 
 
-def settling_scans(detector: Detector, channels: int, snapshots: int, real: bool) -> int:
+def settling_scans(detector: Detector, channels: int, snapshots: float, real: bool) -> int:
     """How many scans from a start have too few snapshots behind them. None, if one scan settles the class."""
     if snapshots >= _decisive(channels, real):
         return 0
     needed = (6 if real or detector == "ace" else 3) * channels + 8
-    return (needed - 1) // snapshots
+    return int((needed - 1) // snapshots)
 
 
-def _kind(name: str, real: bool) -> str:
+def law_of(name: str, real: bool) -> str:
     """The class whose law holds for the class of this name."""
     if name == "white" or name.startswith("shape:"):  # known but for its scale, so white in some basis
         return "white"
@@ -107,7 +109,7 @@ def _decisive(channels: int, real: bool) -> int:
 
 
 @lru_cache(maxsize=256)
-def _curve(detector: Detector, pfa: float, m: int, snapshots: int, kind: str, real: bool) -> np.ndarray:
+def _curve(detector: Detector, pfa: float, m: int, snapshots: float, kind: str, real: bool) -> np.ndarray:
     """The nodes and levels of one class."""
     # K counts a fresh component's prior as data. Take that off, less as the data come to outweigh it.
     prior = 0 if kind == "white" else 10 if real else 4

@@ -34,3 +34,13 @@ def _spread(count: int, size: int) -> list[slice]:
     length = count // parts
     starts = [((2 * part + 1) * size // parts - length) // 2 for part in range(parts)]
     return [slice(start, start + length) for start in starts]
+
+
+def scattered(grid: Sequence[int], count: int) -> list[tuple[int, ...]]:
+    """Up to ``count`` places in a grid.
+
+    Steps of the golden ratio cover every axis evenly, where equal steps could fall on one row.
+    """
+    size = prod(grid)
+    steps = np.arange(size) if count >= size else np.arange(1, count + 1) * 0.6180339887498949 % 1 * size
+    return [tuple(map(int, np.unravel_index(place, grid))) for place in np.unique(steps.astype(int))]

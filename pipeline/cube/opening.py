@@ -144,11 +144,11 @@ def _record(candidate: Candidate, reading: Reading) -> dict[str, Any]:
     } | {
         "var": candidate.var,
         "dims": notation.dims_text(notation.parse_dims(reading.dims)),
-        "shape": reading.shape is not None and notation.terms_text(reading.shape),
+        "shape": "" if reading.shape is None else notation.terms_text(reading.shape),
         "select": ",".join(f"{dim}={notation.terms_text(terms)}" for dim, terms in chosen.items()),
     }
-    record["fold_snapshots"] = record.pop("snapshots", 0)  # a result's "snapshots" is the filter's N
-    return {name: value for name, value in record.items() if value}
+    record["fold_snapshots"] = record.pop("snapshots", "")  # a result's "snapshots" is the filter's N
+    return {name: value for name, value in record.items() if value != ""}
 
 
 def _sources(archive: Archive, candidate: Candidate) -> tuple[Source, ...]:

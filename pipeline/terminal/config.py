@@ -22,8 +22,8 @@ def read(path: str, ctx: click.Context) -> dict[str, Any]:
         tables = tomllib.loads("\0" if text is None else text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"the config {path} is not TOML: {error}. Write lines such as tau = 20 and clutter = 'auto', "
-            f"below [{ctx.info_name}]."
+            f"the config {path} is not TOML: {error}. Below [{ctx.info_name}], write a line such as "
+            "name = 20 or name = 'text' for each option."
         ) from None
     group: Any = ctx.find_root().command
     found = {}
@@ -48,7 +48,7 @@ def _values(command: click.Command, table: dict[str, Any], where: str) -> dict[s
         if flag.startswith("--") and flag != "--config" and isinstance(option, click.Option)
     }
     values: dict[str, Any] = {}
-    for key, value in table.items():
+    for key, value in ((key, value) for key, value in table.items() if value != []):
         if (option := options.get(flag := key.replace("_", "-"))) is None:
             raise InputError(f"{where}, '{key}' is no option. {_nearest(flag, options)}")
         if option.name in values:
@@ -88,4 +88,4 @@ def _text(value: Any) -> str:
 
 def _nearest(word: str, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(word.lower().lstrip("-"), list(known), n=1)
-    return f"Did you mean '{close[0]}'?" if close else "--help lists them."
+    return f"Did you mean '{close[0]}'?" if close else "The command's --help lists what it takes."

@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
@@ -28,7 +29,8 @@ class Value(click.ParamType):
         if text.lower() in words:
             return None if text.lower() == option.unset else text.lower()
         try:
-            value = option.kind(text)
+            # No shell has seen a config's text.
+            value = option.kind(os.path.expanduser(text) if option.file or option.kind is Path else text)  # noqa: PTH111
             option.check(self.flag, value)
         except InputError as error:
             raise click.BadParameter(str(error)) from None
@@ -64,18 +66,25 @@ class Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         typed = ParameterSource.COMMANDLINE
         values = {name: v for name, v in ctx.params.items() if ctx.get_parameter_source(name) is typed}
+        inherited = {}
         if "config" in values:
             from pipeline.terminal import config
 
-            values = config.read(values["config"], ctx) | values
-        instances = (
-            each(**{name: values[name] for name in declared(each) if name in values})
-            for each in self.settings
-        )
+            inherited = {k: v for k, v in config.read(values["config"], ctx).items() if k not in values}
+        values |= inherited
+        try:
+            instances = [
+                each(**{k: values[k] for k in declared(each) if k in values}) for each in self.settings
+            ]
+        except InputError as error:
+            if named := [key for name in inherited if (key := name.replace("_", "-")) in str(error)]:
+                raise InputError(f"{error} The config {values['config']} sets {', '.join(named)}.") from None
+            raise
         return self.function(*[values["argument"]] if "argument" in values else [], *instances)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, rows in self.groups.items():
+        *groups, (last, rest) = self.groups.items()
+        for title, rows in [*groups, (last, [*rest, ("-h, --help", "", "Show this message.")])]:
             with formatter.section(title):
                 formatter.write_dl(
                     [(f, help + f"  [default: {d}]" * bool(d)) for f, d, help in rows], col_max=22

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import pipeline
 from mciwm import Filter
@@ -14,6 +15,8 @@ from mciwm.detectors import DETECTORS
 from mciwm.options import declared
 from pipeline.commands import NAMES
 from pipeline.commands.detect.settings import Settings
+from pipeline.commands.process import settings as process
+from pipeline.commands.process.plan import make_plan
 from pipeline.cube.settings import Reading
 from workflows import manual
 
@@ -29,6 +32,17 @@ def test_a_signature_shows_every_option_with_its_default(function, settings):
     parameters = inspect.signature(function).parameters
     defaults = {name: option.default for name, option in declared(settings).items()}
     assert {name: parameters[name].default for name in defaults} == defaults
+
+
+def test_every_option_of_process_is_recorded():
+    """The record tells one run from another, so an option that it lacks could change in mid-run."""
+    cube = xr.DataArray(np.ones((2, 30, 2)), dims=("scan", "range", "channel"))
+    assert set(declared(process.Settings)) <= set(make_plan(cube, process.Settings()).record())
+
+
+def test_numbers_and_flags_may_be_numpys():
+    assert Settings(pfa=np.array(1e-3)).pfa == 1e-3
+    assert not process.Settings(estimator="scm", censor=np.False_, edges=[]).censor
 
 
 def test_detect_offers_every_detector():
@@ -141,6 +155,22 @@ def test_a_wrong_config_is_refused_with_its_mend(cli, config, text, words):
     run = cli("process", "a.zarr", *config(text))
     assert run.status == 2
     assert words in run.err
+
+
+def test_a_file_that_a_config_names_from_the_home_folder_is_never_replaced(
+    cli, config, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert (
+        cli("simulate", "a.zarr", "--scans", 4).status == cli("process", "a.zarr", "-o", "b.zarr").status == 0
+    )
+    given = config("[process]\ncontinue-from = '~/b.zarr'\nedges = []")
+    assert "would replace the input" in cli("process", "a.zarr", "-o", "b.zarr", "--overwrite", *given).err
+
+
+def test_a_clash_with_a_config_names_it(cli, config):
+    run = cli("process", "a.zarr", "--estimator", "scm", *config("[process]\ntau = 20\nguard = 1"))
+    assert run.err.endswith("The config run.toml sets tau.\n")
 
 
 def test_a_config_without_the_commands_table_says_so(cli, config):

@@ -19,6 +19,7 @@ def detect(
     *,
     threshold: str | None = None,
     calibrate: str | slice | tuple[int, int] | None = None,
+    zones: int | None = None,
     steering: Spec | None = None,
     prf: float | None = None,
     carrier: float | None = None,

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -15,28 +16,33 @@ from pipeline.engine.job import Job
 
 # Blocks are read this many bytes at a time, whatever the number of cores or the span's length.
 READING_BYTES = 200_000_000
+HISTOGRAM_BYTES = 4_000_000  # of the zones that are counted in one pass
 
 
-def calibrate(job: Job, detector: Detector, pfa: float, span: slice) -> np.ndarray:
-    """The thresholds (*kept, steering) that a share ``pfa`` of the job's statistic exceeds in these scans.
+def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.ndarray) -> np.ndarray:
+    """The thresholds (*kept, zone, steering) that a share ``pfa`` of the statistic exceeds in these scans.
 
-    NaN for a position along the kept axes that has too few data, if another has enough.
+    ``zone`` gives each range cell's. NaN for a zone or a kept position with too few data, if any has enough.
     """
     dims = job.fields["statistic"].dims
-    kept = [job.sizes[dim] for dim in dims[: dims.index("scan")]]
-    scans, per_scan = job.sizes["scan"], job.sizes["range"] * job.sizes.get("snapshot", 1)
-    text = f"--calibrate {span.start}:{span.stop}"
+    kept, zones = [job.sizes[dim] for dim in dims[: dims.index("scan")]], int(zone[-1]) + 1
+    scans, per_scan = job.sizes["scan"], job.sizes["range"] // zones * job.sizes.get("snapshot", 1)
+    text = f"--calibrate {span.start}:{span.stop}" + f", in one of {zones} zones," * (zones > 1)
     if not 0 <= span.start < span.stop <= scans:
         raise InputError(
             f"{text} is empty, or lies outside the result's scans 0:{scans}. {_need(pfa, per_scan, scans)}"
         )
 
     statistic = engine.lazy(job)["statistic"].isel(scan=span).data
-    thresholds = np.empty((*kept, job.sizes["steering"]))
-    tests = np.empty(kept, int)
-    for position in np.ndindex(*kept):
-        counts = _count(statistic[position], detector, job.scratch_bytes)
-        thresholds[position], tests[position] = empirical.fit(detector, counts, pfa), counts.sum(-1).min()
+    thresholds, tests = np.empty((*kept, zones, job.sizes["steering"])), np.empty((*kept, zones), int)
+    at_once = max(HISTOGRAM_BYTES // (8 * job.sizes["steering"] * empirical.BINS), 1)
+    for position, first in product(np.ndindex(*kept), range(0, zones, at_once)):
+        cells, some = (
+            slice(*np.searchsorted(zone, [first, first + at_once])),
+            (*position, slice(first, first + at_once)),
+        )
+        counts = _count(statistic[position][:, cells], zone[cells] - first, detector, job.scratch_bytes)
+        thresholds[some], tests[some] = empirical.fit(detector, counts, pfa), counts.sum(-1).min(-1)
 
     enough = tests >= empirical.tests_needed(pfa)
     if not enough.any():
@@ -46,7 +52,8 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice) -> np.ndarr
             + _need(pfa, usable, scans)
         )
     if not enough.all():
-        _warn(f"{np.sum(~enough)} of the {enough.size} kept positions have too few data to be tested.")
+        parts = "zones" if zones > 1 else "kept positions"
+        _warn(f"{np.sum(~enough)} of the {enough.size} {parts} have too few data to be tested.")
     if (fewest := tests[enough].min()) < empirical.tests_to_show(pfa):
         length = math.ceil(empirical.tests_to_show(pfa) * (span.stop - span.start) / fewest)
         _warn(
@@ -57,19 +64,20 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice) -> np.ndarr
     return thresholds.astype(statistic.dtype)
 
 
-def _count(statistic: Any, detector: Detector, block_bytes: int) -> np.ndarray:
-    """The histogram (steering, bin) of a Dask array."""
-    shape = statistic.shape[-1], empirical.BINS
+def _count(statistic: Any, zone: np.ndarray, detector: Detector, block_bytes: int) -> np.ndarray:
+    """The histogram (zone, steering, bin) of a Dask array (scan, range, ...)."""
+    shape = int(zone[-1]) + 1, statistic.shape[-1], empirical.BINS
     threads = max(1, min(READING_BYTES // (2 * block_bytes + 24 * math.prod(shape)), CPU_COUNT))
+    leading, starts = statistic.ndim - 1, np.cumsum((0, *statistic.chunks[1]))
 
-    leading = statistic.ndim - 1
+    def count(block: np.ndarray, block_id: Any = None) -> np.ndarray:
+        edges = np.searchsorted(zone[starts[block_id[1]] :], range(shape[0] + 1))
+        counts = [empirical.histogram(detector, block[:, start:stop]) for start, stop in pairwise(edges)]
+        return np.stack(counts)[(None,) * leading]
+
     chunks = (*((1,) * count for count in statistic.numblocks[:-1]), *((size,) for size in shape))
-    parts = statistic.map_blocks(
-        lambda block: empirical.histogram(detector, block)[(None,) * leading],
-        chunks=chunks,
-        new_axis=statistic.ndim,
-        meta=np.empty((0,) * len(chunks), int),
-    )
+    new = statistic.ndim, statistic.ndim + 1
+    parts = statistic.map_blocks(count, chunks=chunks, new_axis=new, meta=np.empty((0,) * len(chunks), int))
     return parts.sum(tuple(range(leading))).compute(scheduler="threads", num_workers=threads)
 
 

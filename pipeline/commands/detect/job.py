@@ -10,6 +10,7 @@ import xarray as xr
 from mciwm import __version__
 from mciwm.detectors import Forms
 from mciwm.thresholds import Table, tabulate
+from mciwm.thresholds.rises import Rises
 from mciwm.thresholds.tracked import settling_scans
 from pipeline.commands.detect import labels
 from pipeline.commands.detect.calibration import calibrate
@@ -17,7 +18,7 @@ from pipeline.commands.detect.plan import HISTORY, Plan
 from pipeline.commands.detect.step import LAGGED, PAST, Fitted, Step
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest
-from pipeline.schema import PREFIX, VARIABLES, stamp
+from pipeline.schema import PREFIX, VARIABLES, independent_snapshots, stamp
 
 BLOCK_VALUES = 2**19  # the tests of a block, or the entries of its matrices
 SCRATCH_PER_VALUE = 80  # bytes
@@ -33,25 +34,26 @@ _OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_ind
 def make_job(result: xr.Dataset, plan: Plan) -> Job:
     """The job that tests ``result``. Thresholds from the data are fitted here."""
     kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))
+    rule = _rule(result, plan, kept)
     step = Step(
         plan.detector,
         plan.pfa,
-        _rule(result, plan, kept),
+        rule,
         kept,
         lag=int(result.attrs[PREFIX + "training"] == 0),
         vectors=plan.vectors.values,
         stored=plan.stored,
         stored_vectors=result["steering_vector"].transpose("steering", "channel").values,
         dtype=result["mahalanobis"].dtype,
+        rises=_rises(result) if isinstance(rule, Table) and plan.detector != "ace" else None,
     )
     work = _lay_out(result, step, _frame(result, plan))
-    if isinstance(step.rule, Fitted) and plan.calibrate:
-        thresholds = calibrate(work, plan.detector, plan.pfa, plan.calibrate)
-        step = replace(step, rule=replace(step.rule, thresholds=thresholds))
-        attrs = {"long_name": "threshold, fitted to the data"}
-        work = replace(
-            work, step=step, frame=work.frame.assign(threshold=((*kept, "steering"), thresholds, attrs))
-        )
+    if isinstance(rule, Fitted) and plan.calibrate:
+        thresholds = calibrate(work, plan.detector, plan.pfa, plan.calibrate, rule.zone)
+        step = replace(step, rule=replace(rule, thresholds=thresholds))
+        dims, attrs = (*kept, "range", "steering"), {"long_name": "threshold, fitted to the data"}
+        stored = xr.Variable(dims, thresholds, attrs).isel(range=rule.zone if plan.zones > 1 else 0)
+        work = replace(work, step=step, frame=work.frame.assign(threshold=stored))
     identity = {
         "command": "detect",
         "version": __version__,
@@ -64,17 +66,26 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
 
 
 def _rule(result: xr.Dataset, plan: Plan, kept: tuple[str, ...]) -> Table | Fitted | None:
-    channels, snapshots = result.sizes["channel"], int(result.attrs[PREFIX + "snapshots"])
+    channels, snapshots = result.sizes["channel"], independent_snapshots(result.attrs)
     real = result["samples"].dtype.kind != "c"
     single_scan = result.attrs.get(PREFIX + "estimator") == "scm"
     if plan.calibrate:
-        shape = (*(result.sizes[dim] for dim in kept), len(plan.vectors))
+        shape = (*(result.sizes[dim] for dim in kept), plan.zones, len(plan.vectors))
         wait = 0 if single_scan else settling_scans(plan.detector, channels, snapshots, real)
-        return Fitted(np.full(shape, np.inf), wait)
+        cells = result.sizes["range"]
+        return Fitted(np.full(shape, np.inf), np.arange(cells) * plan.zones // cells, wait)
     if single_scan:
         return None
     classes = [str(name) for name in result["structure"].values]
     return tabulate(plan.detector, plan.pfa, channels, snapshots, classes, real=real)
+
+
+def _rises(result: xr.Dataset) -> Rises | None:
+    """None for a result of the first release that trained on neighbours: it lacks ``training_power``."""
+    if result.attrs[PREFIX + "training"] and "training_power" not in result:
+        return None
+    classes, real = list(map(str, result["structure"].values)), result["samples"].dtype.kind != "c"
+    return Rises.of(result.sizes["channel"], independent_snapshots(result.attrs), classes, real)
 
 
 def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
@@ -101,6 +112,8 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
         scan_dims |= dict.fromkeys(Forms._fields, "scan")
     if step.stored is None or step.guarded:
         scan_dims["samples"] = "scan"
+    if step.rises and not step.lag:
+        scan_dims["training_power"] = "scan"
     if step.stored is None:
         scan_dims["icm"] = LAGGED
     inputs = {name: _input(result, name, step.kept, scan_dim) for name, scan_dim in scan_dims.items()}

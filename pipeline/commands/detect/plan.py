@@ -24,6 +24,7 @@ class Plan:
     detector: Detector
     pfa: float
     calibrate: slice | None  # the scans that thresholds are fitted on; None: they come from the model
+    zones: int  # the stretches of range that they are fitted in
     vectors: xr.DataArray  # (steering, channel)
     # The vectors' positions among the result's, or None if their forms must be computed from icm.
     stored: np.ndarray | None
@@ -37,13 +38,18 @@ class Plan:
             "pfa": self.pfa,
             "threshold": "data" if self.calibrate else "model",
             "calibrate": self.calibrate and f"{self.calibrate.start}:{self.calibrate.stop}",
+            "zones": self.zones if self.zones > 1 else None,
         }
 
 
 def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
     """Fill in the defaults that depend on the result, and refuse what cannot be done with it."""
     _check_result(result)
-    from_data = settings.threshold == "data" or settings.calibrate is not None
+    from_data = settings.threshold == "data" or settings.calibrate is not None or settings.zones is not None
+    if (zones := int(settings.zones or 1)) > result.sizes["range"]:
+        raise InputError(
+            f"--zones {zones} is more than the result's {result.sizes['range']} range cells. Give fewer."
+        )
     span = _span(settings.calibrate, result.sizes["scan"]) if from_data else None
 
     compound = result.attrs.get(PREFIX + "clutter") == "compound"
@@ -58,7 +64,13 @@ def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
         )
     vectors, stored = _vectors(result, settings.steering)
     return Plan(
-        detector, float(settings.pfa), span, vectors, stored, labels.complete(settings, result, vectors)
+        detector,
+        float(settings.pfa),
+        span,
+        zones,
+        vectors,
+        stored,
+        labels.complete(settings, result, vectors),
     )
 
 

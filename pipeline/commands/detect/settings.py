@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mciwm import InputError
-from mciwm.options import check, option
+from mciwm.options import check, count, option
 from pipeline.terminal.running import output_option
 
 THRESHOLDS, LABELS = "Thresholds", "Labels for the steering vectors"
@@ -28,11 +28,14 @@ class Settings:
         None,
         "Where thresholds come from.",
         words=("model", "data"),
-        shown="model, unless --calibrate",
+        shown="model; data with --calibrate or --zones",
         group=THRESHOLDS,
     )
     calibrate: Any = option(
         None, "The scans that data thresholds are fitted to.", "A:B", shown="all", group=THRESHOLDS
+    )
+    zones: int | None = count(
+        "Fit data thresholds apart in so many stretches of range.", "N", 1, shown="1", group=THRESHOLDS
     )
     prf: float | None = _quantity("The channels are pulses at this rate: label Doppler.", "HZ")
     spacing: float | None = _quantity("The channels are elements so far apart: label angles.", "M")
@@ -41,10 +44,9 @@ class Settings:
 
     def __post_init__(self) -> None:
         check(self)
-        if self.threshold == "model" and self.calibrate is not None:
-            raise InputError(
-                "--calibrate names the scans for --threshold data. The model's thresholds need none."
-            )
+        for name in ("calibrate", "zones") if self.threshold == "model" else ():
+            if getattr(self, name) is not None:
+                raise InputError(f"--{name} is for --threshold data. The model's thresholds need none.")
 
 
 @dataclass(frozen=True)

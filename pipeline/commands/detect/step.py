@@ -9,6 +9,7 @@ from mciwm import detectors
 from mciwm.blocks.quality import Quality
 from mciwm.detectors import Detector, Forms
 from mciwm.thresholds import Table, changes, exact
+from mciwm.thresholds.rises import Rises
 from pipeline.engine.job import Arrays, Piece, Region
 
 # The scan axis of the inputs that are read from further back than the block itself.
@@ -20,7 +21,8 @@ LAGGED = "lagged_scan"  # icm, from the scan whose estimate tests the block's fi
 class Fitted:
     """Thresholds from the data."""
 
-    thresholds: np.ndarray  # (*kept, steering)
+    thresholds: np.ndarray  # (*kept, zone, steering)
+    zone: np.ndarray  # of each range cell
     lookback: int  # the scans that go untested after a cell's start
 
 
@@ -37,6 +39,7 @@ class Step:
     stored: np.ndarray | None  # as in Plan
     stored_vectors: np.ndarray
     dtype: np.dtype
+    rises: Rises | None = None  # None: thresholds do not follow a rise in power
 
     @property
     def guarded(self) -> bool:
@@ -92,11 +95,17 @@ class Step:
             tally[reason] = int(np.count_nonzero(tested & flagged))
             tested &= ~flagged
 
-        fields = {"statistic": statistic}
+        classes = of_estimate(arrays["class_posterior"].argmax(-1), 0)
+        fields = {"statistic": statistic, "structure_index": classes.astype("uint8")}
         if isinstance(self.rule, Fitted):
             statistic[~tested] = np.nan
-            threshold = self.rule.thresholds[tuple(region[dim] for dim in self.kept)][..., None, None, :]
+            own = self.rule.thresholds[tuple(region[dim] for dim in self.kept)]
+            threshold = own[..., self.rule.zone[region["range"]], None, :]
         else:
+            if self.rises and not self.lag:
+                factor = self.rises.in_training(arrays["training_power"], snapshots, classes)
+                level = self.rises.raised(self.detector, level, factor, snapshots)
+                tally["risen"] = int(np.count_nonzero(tested & (factor > 1)))
             fields["threshold"] = np.where(tested, level, np.nan).astype(self.dtype)
             threshold = fields["threshold"][..., None, None]
         if self.guarded:
@@ -104,12 +113,16 @@ class Step:
                 tested
                 & changes.suspected(arrays["effective_snapshots"], arrays["change_probability"])[-scans:]
             )
-            stored = Forms(*(arrays[name][changed] for name in Forms._fields))
-            target = changes.is_target(
-                stored, arrays["samples"][changed], self.stored_vectors, snapshots[changed]
-            )
-            floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
             fields["threshold"] = threshold = np.broadcast_to(threshold, statistic.shape).copy()
+            if self.rises:
+                factor = self.rises.in_own(forms, snapshots, classes)
+                risen = tested & (factor > 1).any(axis=(-2, -1))
+                risen[risen] = ~self._is_target(arrays, snapshots, risen)
+                counts = snapshots[risen][:, None, None]
+                threshold[risen] = self.rises.raised(self.detector, threshold[risen], factor[risen], counts)
+                tally["risen"] = int(np.count_nonzero(risen & ~changed))
+            target = self._is_target(arrays, snapshots, changed)
+            floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
             threshold[changed] = np.maximum(threshold[changed], floor / divisor[changed])
             tally["changed"] = int(np.count_nonzero(changed))
 
@@ -117,9 +130,12 @@ class Step:
         fields["detection"] = statistic > threshold
         fields["tested"] = counted.any(axis=(-2, -1))
         fields["sinr"] = 10 * np.log10(sinr.astype("float32"))
-        fields["structure_index"] = of_estimate(arrays["class_posterior"].argmax(-1), 0).astype("uint8")
         tally.update(tests=int(np.count_nonzero(counted)), alarms=int(np.count_nonzero(fields["detection"])))
         return fields, tally
+
+    def _is_target(self, arrays: Arrays, snapshots: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        stored = Forms(*(arrays[name][cells] for name in Forms._fields))
+        return changes.is_target(stored, arrays["samples"][cells], self.stored_vectors, snapshots[cells])
 
     def _stored_forms(self, arrays: Arrays, positions: np.ndarray) -> Forms:
         whole = np.array_equal(positions, np.arange(len(self.stored_vectors)))

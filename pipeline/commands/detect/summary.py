@@ -19,6 +19,7 @@ def plan(job: Job) -> Iterator[str]:
     attrs = stamped(job.frame.attrs)
     yield f"result: {attrs['result']}, " + " × ".join(f"{dim} {size:,}" for dim, size in job.sizes.items())
     source = f"fitted to scans {attrs['calibrate']}" if attrs["threshold"] == "data" else "from the model"
+    source += f", in {attrs['zones']} zones of range" if "zones" in attrs else ""
     yield f"detector: {attrs['detector']}, pfa {attrs['pfa']:g} a test, thresholds {source}"
     if known := [text.format(attrs[name]) for name, text in _LABELS.items() if name in attrs]:
         yield "steering labels: for " + " and ".join(known)
@@ -34,6 +35,8 @@ def outcome(tally: Counter[str], pfa: float) -> Iterator[str]:
             yield f"not tested: {tally[reason]:,} of {tally['cells']:,} cell-scans, {words}"
     if tally["changed"]:
         yield f"thresholds raised: {tally['changed']:,} of {tally['cells']:,} cell-scans, at a change"
+    if tally["risen"]:
+        yield f"thresholds raised: {tally['risen']:,} of {tally['cells']:,} cell-scans, where the power rose"
 
 
 def caution(tally: Counter[str]) -> str | None:

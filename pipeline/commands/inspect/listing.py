@@ -120,8 +120,8 @@ def _plan(cube: xr.DataArray) -> Job:
 def _flags(options: dict[str, Any]) -> Iterator[str]:
     for name, values in options.items():
         for value in values if isinstance(values, tuple) else [values]:
-            yield f"--{name.replace('_', '-')}"
-            yield from [] if value is True else [str(value)]
+            yield f"--{'no-' * (value is False)}{name.replace('_', '-')}"
+            yield from [] if isinstance(value, bool) else [str(value)]
 
 
 def _command(archive: Archive, options: dict[str, Any]) -> str:

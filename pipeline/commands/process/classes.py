@@ -57,7 +57,7 @@ def _read_shape(path: str) -> Structure:
 def filter_options(settings: Settings, channels: int, real: bool) -> Options:
     """The filter's own share of the settings, with the defaults standing in for ``auto``."""
     own = {name: getattr(settings, name) for name in declared(Options)}
-    own |= {name: getattr(Options, name) for name in ("tau", "clutter") if own[name] == AUTO}
+    own |= {name: getattr(Options, name) for name in ("tau", "clutter", "oversampling") if own[name] == AUTO}
     own["classes"] = resolve(settings.classes, channels, real)
     own["transition"] = _table("transition", settings.transition)
     own["initial"] = None if settings.initial is None else np.ravel(_table("initial", settings.initial))

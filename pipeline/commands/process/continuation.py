@@ -9,7 +9,9 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline.results import open_stored
-from pipeline.schema import PREFIX
+from pipeline.schema import stamped
+
+BASIS = "as in the result that this one continues"
 
 
 def open_previous(result: str | os.PathLike | xr.Dataset) -> xr.Dataset:
@@ -19,14 +21,19 @@ def open_previous(result: str | os.PathLike | xr.Dataset) -> xr.Dataset:
     return previous
 
 
+def settings_of(previous: xr.Dataset) -> dict[str, Any]:
+    """The first release took every sample for independent, and did not record that."""
+    return {"oversampling": 1.0} | stamped(previous.attrs)
+
+
 def inherit(previous: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
     """The earlier result's values of these settings: a stream keeps its first choice."""
-    return {name: previous.attrs[PREFIX + name] for name in names if PREFIX + name in previous.attrs}
+    return {name: value for name, value in settings_of(previous).items() if name in names}
 
 
 def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, Any]) -> None:
     """Refuse a state that was made from other cells or under other settings."""
-    before = _facts(previous.samples) | {name: previous.attrs.get(PREFIX + name) for name in record}
+    before = _facts(previous.samples) | {name: settings_of(previous).get(name) for name in record}
     now = _facts(cube) | dict(record)
     changes = [
         f"{name.replace('_', '-')} was {_word(before.get(name))}, now {_word(now.get(name))}"

@@ -1,6 +1,7 @@
 """A plan, in words."""
 
 from collections.abc import Iterator
+from math import ceil
 
 from pipeline.commands.process.plan import Plan
 
@@ -10,6 +11,16 @@ def describe(plan: Plan) -> Iterator[str]:
     cells = f"{plan.training} cells outside a guard of {plan.guard}"
     source = cells if plan.training else "the cell's own samples"
     yield f"training: {source}; N = {model.snapshots} a scan, for m = {model.channels} channels"
+    if settings.training is None and not plan.training and (others := plan.cube.sizes["range"] - 1):
+        enough = min(max(2, ceil(2 * model.channels * model.oversampling / model.snapshots)), others)
+        yield f"  a target that stays in its cell is learnt as interference. To find it: --training {enough}"
+    if model.oversampling > 1:
+        worth = model.snapshots / model.oversampling
+        yield f"oversampling: {model.oversampling:g}, so N is worth {worth:.3g} independent snapshots"
+    else:
+        yield "oversampling: 1, so the snapshots count as independent"
+    if "oversampling" in plan.choices:
+        yield f"  {plan.choices['oversampling']}"
     yield from ["estimator: each scan's sample covariance"] if plan.single_scan else _filter(plan)
     if plan.edges:
         yield f"known edges: at the scans {record['edges']}"

@@ -130,12 +130,15 @@ def _frame(plan: Plan) -> xr.Dataset:
 def _identity(plan: Plan) -> dict[str, Any]:
     """Files count by their content, so an input or an earlier result may be named by another path."""
     cube, previous = plan.cube, plan.previous
+    record = {name: value for name, value in plan.record().items() if not name.endswith("_chosen")}
+    if record["oversampling"] == 1:  # as in every result of the first release, which thus stays finished
+        del record["oversampling"]
     return {
         "the software's version": __version__,
         "the input's fingerprint": cube.encoding.get("fingerprint"),
         "the input's shape": cube.shape,
         **cube.encoding.get("reading", {}),
-        **{name: value for name, value in plan.record().items() if not name.endswith("_chosen")},
+        **record,
         "steering": "#" + digest([plan.steering.values.real, plan.steering.values.imag]),
         "continue_from": None if previous is None else f"#{previous.attrs.get(PREFIX + 'identity')}",
     }

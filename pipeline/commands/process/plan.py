@@ -11,8 +11,8 @@ from mciwm import DataWarning, InputError
 from mciwm.filter.model import Model, resolve
 from mciwm.filter.options import Options
 from mciwm.options import AUTO
-from pipeline.commands.process import classes, continuation, tuning
-from pipeline.commands.process.settings import GUARD, Settings
+from pipeline.commands.process import classes, continuation, tuning, window
+from pipeline.commands.process.settings import Settings
 from pipeline.cube import arrange, steering
 
 
@@ -41,6 +41,7 @@ class Plan:
             "training": self.training,
             "guard": self.guard,
             "snapshots": model.snapshots,
+            "oversampling": float(options.oversampling),
             "classes": ",".join(family.name for family in model.classes),
             "clutter": options.clutter,
             "censor": int(options.censor),
@@ -78,63 +79,44 @@ class Plan:
 def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
     cube = arrange(cube)
     channels, real = cube.sizes["channel"], cube.dtype.kind != "c"
-    training, guard = _window(cube, settings)
-    snapshots = max(training, 1) * cube.sizes.get("snapshot", 1)
+    resolve(Options(classes=["white"]), channels, 1, real)  # before anything of that size is built
+    previous = None if settings.continue_from is None else continuation.open_previous(settings.continue_from)
+    chosen = window.choose(cube, settings, previous)
+    snapshots = max(chosen.training, 1) * cube.sizes.get("snapshot", 1)
     if settings.estimator == "scm":
+        _require_inverse(snapshots, chosen.oversampling, channels)
         options = Options(classes=["general"])
     else:
-        resolve(Options(classes=["white"]), channels, snapshots, real)  # before classes of any size are built
         options = classes.filter_options(settings, channels, real)
-    model = resolve(options, channels, snapshots, real)
-    if settings.estimator == "scm" and snapshots < channels:
+
+    open_choices = [name for name in ("tau", "clutter") if getattr(settings, name) == AUTO]
+    inherited = {} if previous is None else continuation.inherit(previous, open_choices)
+    model = resolve(
+        replace(options, oversampling=chosen.oversampling, **inherited), channels, snapshots, real
+    )
+    vectors = steering.resolve(settings.steering, channels, real)
+    edges = classes.edge_scans(settings.edges, cube.sizes["scan"])
+    choices = dict.fromkeys(inherited, continuation.BASIS)
+    if open_choices and previous is None:
+        model, choices = tuning.choose(
+            model, tuning.sample(cube, chosen.training, chosen.guard, model), open_choices
+        )
+    choices |= {"oversampling": chosen.basis} if chosen.basis else {}
+    plan = Plan(cube, settings, chosen.training, chosen.guard, model, vectors, edges, previous, choices)
+    if previous is not None:
+        continuation.require_fit(previous, cube, plan.filter_record())
+    return plan
+
+
+def _require_inverse(snapshots: int, oversampling: float, channels: int) -> None:
+    if snapshots < channels:
         raise InputError(
             f"a sample covariance of {snapshots} snapshots is singular for {channels} channels, so no "
             f"detector can use it. Train on at least {channels} snapshots, or use the estimator mciwm."
         )
-    vectors = steering.resolve(settings.steering, channels, real)
-    plan = Plan(
-        cube,
-        settings,
-        training,
-        guard,
-        model,
-        vectors,
-        classes.edge_scans(settings.edges, cube.sizes["scan"]),
-    )
-
-    open_choices = [name for name in ("tau", "clutter") if getattr(settings, name) == AUTO]
-    if settings.continue_from is not None:
-        previous = continuation.open_previous(settings.continue_from)
-        inherited = continuation.inherit(previous, open_choices)
-        model = resolve(replace(options, **inherited), channels, snapshots, real)
-        choices = dict.fromkeys(inherited, "as in the result that this one continues")
-        plan = replace(plan, model=model, previous=previous, choices=choices)
-        continuation.require_fit(previous, cube, plan.filter_record())
-    elif open_choices:
-        model, choices = tuning.choose(model, tuning.sample(cube, training, guard, model), open_choices)
-        plan = replace(plan, model=model, choices=choices)
-    return plan
-
-
-def _window(cube: xr.DataArray, settings: Settings) -> tuple[int, int]:
-    """The cells in a training window, or 0 for the cell's own samples; and the guard."""
-    cells, guard, wanted = cube.sizes["range"], settings.guard, settings.training
-    if wanted is None:
-        wanted = 0 if "snapshot" in cube.dims or cells == 1 else 2 * cube.sizes["channel"]
-    if guard is None:  # the default gives way, so that every cell has a neighbour to train on
-        guard = min(GUARD, cells // 2 - 1) if wanted and cells > 1 else GUARD
-    most, least = cells - 1 - guard, cells - 1 - 2 * guard  # at an end of the axis, and in its middle
-    if wanted and least < 1:
-        raise InputError(
-            f"of {cells} range cells, some have no neighbour outside a guard of {guard}. "
-            "Lower the guard, or set training to 0 to use each cell's own samples."
+    if snapshots / oversampling < channels:
+        message = (
+            f"the {snapshots} snapshots are worth {snapshots / oversampling:.3g} independent ones, too few "
+            f"for {channels} channels, so the model's thresholds will test nothing. Train on more."
         )
-    remarks = []
-    if wanted > max(least, 0):
-        found = f"{least} to {min(most, wanted)}" if least < most else least
-        remarks.append(f"its {cells} cells leave {found} training cells each, not {wanted}")
-    if settings.guard is None and guard < GUARD:
-        remarks.append(f"the guard is {guard}, not {GUARD}")
-    if remarks:
-        warnings.warn(f"the range axis is short: {', and '.join(remarks)}.", DataWarning, stacklevel=4)
-    return int(min(wanted, max(most, 0))), int(guard)
+        warnings.warn(message, DataWarning, stacklevel=4)

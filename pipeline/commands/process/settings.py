@@ -9,7 +9,6 @@ from mciwm.options import AUTO, EVERYDAY, amended, count, declared, given, optio
 from pipeline.terminal.running import output_option
 
 TRAINING, STORED = "Training data", "What is stored"
-GUARD = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,17 +21,18 @@ class Settings(Options):
         "Range cells to train on; 0: the cell itself.",
         "CELLS",
         0,
-        shown="2m; 0 with snapshots",
+        shown="2mF; 0 with snapshots",
         group=TRAINING,
     )
     guard: int | None = count(
-        "Cells left out on each side.", "CELLS", 0, most=2**31, shown=str(GUARD), group=TRAINING
+        "Cells left out on each side.", "CELLS", 0, most=2**31, shown="3F − 1", group=TRAINING
+    )
+    oversampling: Any = amended(
+        Options, "oversampling", default=AUTO, kind=float, words=(AUTO,), group=TRAINING
     )
     edges: Any = option((), "Scans at which the clutter is known to change.", "LIST")
     estimator: str = option("mciwm", "scm is the sample covariance, for comparison.", words=("mciwm", "scm"))
-    continue_from: Any = option(
-        None, "Start from the last state of this result.", "RESULT", file=True, group=TRAINING
-    )
+    continue_from: Any = option(None, "Start from the last state of this result.", "RESULT", file=True)
     steering: Any = option(
         None, "dft, dft:K, frequencies, or a file of vectors.", "SPEC", shown="dft", file=True, group=EVERYDAY
     )
@@ -45,7 +45,11 @@ class Settings(Options):
             raise InputError("clutter auto may choose compound, which takes no prior-power. Leave one out.")
         if self.transition is not None and self.stay != Options.stay:
             raise InputError("transition replaces stay. Give one of the two.")
-        unused = [name.replace("_", "-") for name in given(self) if name in (*declared(Options), "edges")]
+        unused = [
+            name.replace("_", "-")
+            for name in given(self)
+            if name in {*declared(Options), "edges"} - {"oversampling"}
+        ]
         if self.estimator == "scm" and unused:
             raise InputError(
                 f"the sample covariance (scm) has no use for {', '.join(unused)}. Leave that out."

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from math import prod
 
 import numpy as np
 import xarray as xr
@@ -16,6 +15,7 @@ from mciwm import DataWarning, engines
 from mciwm.blocks.block import Block
 from mciwm.filter.model import Model, resolve
 from mciwm.filter.training import ABSENT, present, windows
+from pipeline.cube.excerpt import scattered
 
 STREAMS, SCANS = 32, 192
 NEIGHBOURS = 8  # streams that come from one read
@@ -34,14 +34,8 @@ def sample(cube: xr.DataArray, training: int, guard: int, model: Model) -> np.nd
     spacing = training + 2 * guard + 1 if training else 1
     neighbours = min(NEIGHBOURS, streams, max(cells // spacing, 1))
     grid = (*kept, scans // length, max(cells // (neighbours * spacing), 1))
-    count = min(streams // neighbours, prod(grid))
-    # Steps of the golden ratio cover every axis evenly, where equal steps could fall on one row.
-    places = np.unique((np.arange(1, count + 1) * 0.6180339887498949 % 1 * prod(grid)).astype(int))
-    if count == prod(grid):
-        places = np.arange(count)
-
     parts = []
-    for *position, span, stretch in zip(*np.unravel_index(places, grid), strict=True):
+    for *position, span, stretch in scattered(grid, streams // neighbours):
         width = min(neighbours * spacing, cells)
         first = stretch * width
         part = cube.variable[
@@ -76,7 +70,7 @@ def choose(model: Model, samples: np.ndarray, names: Sequence[str]) -> tuple[Mod
 
     def best_tau(clutter: str) -> float:
         """Climb from the default, by factors of 4 and then of 2."""
-        tau, least = model.tau, (model.channels + 4) / model.snapshots
+        tau, least = model.tau, (model.channels + 4) * model.oversampling / model.snapshots
         for factor in (4, 1 / 4, 2, 1 / 2) if "tau" in names else ():
             while least < tau * factor <= max(LARGEST_TAU, tau) and evidence(
                 clutter, tau * factor

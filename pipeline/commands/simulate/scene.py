@@ -16,6 +16,7 @@ from pipeline.schema import stamp
 
 BLOCK_SAMPLES = 2**20
 TILE_CELLS = 1024
+SINC_LOBES = 16  # on each side, in the low-pass filter
 # Each block draws from streams of its own, so that targets and texture leave the speckle as it is.
 SPECKLE, TEXTURE, ECHOES = range(3)
 
@@ -54,6 +55,15 @@ class Scene(Settings):
         return matrices.real if self.real else matrices
 
     @property
+    def response(self) -> np.ndarray:
+        """The receiver's response along range, of unit energy."""
+        taps = np.hanning((self.smoothing or 1) + 2)[1:-1]
+        if self.bandwidth:
+            lags = np.arange(-(half := round(SINC_LOBES / self.bandwidth)), half + 1)
+            taps = np.convolve(taps, np.sinc(self.bandwidth * lags) * np.kaiser(len(lags), 4))
+        return taps / np.linalg.norm(taps)
+
+    @property
     def chunks(self) -> dict[str, int]:
         """The size of a block."""
         cell_scans = max(1, BLOCK_SAMPLES // (self.channels * (self.snapshots or 1)))
@@ -83,6 +93,10 @@ def job(scene: Scene) -> Job:
         "targets": " ".join(map(str, scene.targets)) or None,
         "k_correlation": ",".join(map(str, scene.k_correlation)) if scene.k_shape else None,
     }
+    # Unset, the later options leave the first release's identity as it was.
+    settings = {
+        name: value for name, value in settings.items() if value or name not in ("bandwidth", "smoothing")
+    }
     return Job(
         frame=_frame(scene, settings),
         fields=fields,
@@ -91,7 +105,9 @@ def job(scene: Scene) -> Job:
         along="scan",
         step=partial(_step, scene),
         stateful=bool(scene.k_shape),
-        scratch_bytes=64 * math.prod((sizes | scene.chunks).values()),
+        scratch_bytes=64
+        * math.prod((sizes | scene.chunks).values())
+        * (1 + -(-(len(scene.response) - 1) // scene.chunks["range"])),
         identity={"kind": "simulation", **settings},
     )
 
@@ -128,9 +144,13 @@ def _step(scene: Scene, region: Region, inputs: Arrays, state: Arrays) -> Piece:
 
     rng = scene.stream(SPECKLE, scans[0], cells[0])
     iq = np.empty((*regime.shape, scene.snapshots or 1, scene.channels), _sample_type(scene))
+    white = _filtered_noise(scene, scans, cells) if len(scene.response) > 1 else None
     for index, matrix in enumerate(covariances):
         here = regime == index
-        iq[here] = clutter.draw(rng, matrix, here.sum() * iq.shape[2]).reshape(-1, *iq.shape[2:])
+        if white is None:
+            iq[here] = clutter.draw(rng, matrix, here.sum() * iq.shape[2]).reshape(-1, *iq.shape[2:])
+        else:
+            iq[here] = white[here] @ np.linalg.cholesky(matrix).T
     if scene.k_shape:
         field = _texture_field(scene, scans, cells, state.get("field"))
         state = {"field": field[-1].copy()}
@@ -140,6 +160,17 @@ def _step(scene: Scene, region: Region, inputs: Arrays, state: Arrays) -> Piece:
     if scene.targets:
         arrays["true_target"] = _add_targets(scene, scans, cells, regime, iq)
     return Piece({"iq": iq if scene.snapshots else iq[:, :, 0], **arrays}, state)
+
+
+def _filtered_noise(scene: Scene, scans: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """White noise through the receiver's response. It reaches into the next tiles, so there is no seam."""
+    taps, tile = scene.response, scene.chunks["range"]
+    unit, shape = np.eye(scene.channels, dtype=float if scene.real else complex), (tile, scene.snapshots or 1)
+    starts = range(cells[0], cells[-1] + len(taps), tile)
+    noise = np.hstack(
+        [clutter.draw(scene.stream(SPECKLE, scans[0], n), unit, (len(scans), *shape)) for n in starts]
+    )
+    return sum((tap * noise[:, lag : lag + len(cells)] for lag, tap in enumerate(taps)), np.zeros(()))
 
 
 def _regime_map(scene: Scene, scans: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -178,17 +209,22 @@ def _add_targets(
 ) -> np.ndarray:
     """Add the echoes to ``iq``, and return the map of the targets' numbers."""
     rng = scene.stream(ECHOES, scans[0], cells[0])
-    inverses = np.linalg.inv(scene.covariances)
+    inverses, response = np.linalg.inv(scene.covariances), scene.response / scene.response.max()
     numbers = np.zeros(regime.shape, "int32")
     for number, target in enumerate(scene.targets, 1):
         track = np.floor(target.cell + target.speed * scans + 0.5)
-        here = np.nonzero(track[:, None] == cells)
+        lag = (cells - track[:, None]).astype(int) + len(response) // 2
+        here = np.nonzero((lag >= 0) & (lag < len(response)))
         steering = np.exp(2j * np.pi * target.doppler * np.arange(scene.channels))
-        phase = np.exp(2j * np.pi * rng.random((len(here[0]), iq.shape[2], 1)))
+        if len(response) == 1:
+            turns = rng.random((len(here[0]), iq.shape[2], 1))
+        else:  # an echo may reach into the next tile, and has the same phase there
+            turns = scene.stream(ECHOES, scans[0], number).random((len(scans), iq.shape[2], 1))[here[0]]
+        phase = np.exp(2j * np.pi * turns)
         if scene.real:
             steering, phase = steering.real, np.sign(phase.real)
         gain = (steering.conj() @ inverses @ steering).real
-        amplitude = np.sqrt(10 ** (target.sinr_db / 10) / gain)[regime[here]]
+        amplitude = np.sqrt(10 ** (target.sinr_db / 10) / gain)[regime[here]] * response[lag[here]]
         iq[here] += amplitude[:, None, None] * phase * steering
-        numbers[here] = number
+        numbers[track[:, None] == cells] = number
     return numbers

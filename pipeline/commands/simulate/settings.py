@@ -65,6 +65,14 @@ class Settings:
         shown="{},{}".format(*TEXTURE),
         **_numbers(lambda *pair: pair, SCAN=(0, 0.999), RANGE=(0, 0.999)),
     )
+    bandwidth: float | None = option(
+        None,
+        "Low-pass the samples along range to this share of their rate, as an oversampling receiver does.",
+        **_numbers(float, SHARE=(0.05, 1)),
+    )
+    smoothing: int | None = count(
+        "Smooth the samples along range by a Hann window of so many cells.", "CELLS", 1, most=255
+    )
     real: bool = option(False, "Real samples instead of complex ones.")
     seed: int = option(0, "Seed of the random numbers.", "N", least=0, most=2**63 - 1)
 
