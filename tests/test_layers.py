@@ -50,7 +50,7 @@ def test_a_folder_imports_only_from_the_layers_below_it(package):
     assert not upward
 
 
-def test_a_command_is_one_folder_and_only_inspect_looks_into_another():
+def test_a_command_is_one_folder_and_looks_into_another_only_to_try_what_it_advises():
     folders = {path.parent.name: path.parent for path in ROOT.glob("pipeline/commands/*/command.py")}
     assert set(folders) == set(NAMES)
     crossing = {
@@ -60,4 +60,4 @@ def test_a_command_is_one_folder_and_only_inspect_looks_into_another():
         for name in modules_in(path)
         if name.startswith("pipeline.commands.") and name.split(".")[2] != own
     }
-    assert crossing == {("inspect", "process")}
+    assert crossing == {("inspect", "process"), ("report", "process"), ("report", "detect")}

@@ -12,6 +12,7 @@ from mciwm import DataWarning, InputError
 from mciwm.detectors import Detector
 from mciwm.thresholds import empirical
 from pipeline import engine
+from pipeline.commands.detect.step import FITTED_TO
 from pipeline.engine.job import Job
 
 # Blocks are read this many bytes at a time, whatever the number of cores or the span's length.
@@ -24,7 +25,7 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.nd
 
     ``zone`` gives each range cell's. NaN for a zone or a kept position with too few data, if any has enough.
     """
-    dims = job.fields["statistic"].dims
+    dims = job.fields[FITTED_TO].dims
     kept, zones = [job.sizes[dim] for dim in dims[: dims.index("scan")]], int(zone[-1]) + 1
     scans, per_scan = job.sizes["scan"], job.sizes["range"] // zones * job.sizes.get("snapshot", 1)
     text = f"--calibrate {span.start}:{span.stop}" + f", in one of {zones} zones," * (zones > 1)
@@ -33,7 +34,7 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.nd
             f"{text} is empty, or lies outside the result's scans 0:{scans}. {_need(pfa, per_scan, scans)}"
         )
 
-    statistic = engine.lazy(job)["statistic"].isel(scan=span).data
+    statistic = engine.lazy(job)[FITTED_TO].isel(scan=span).data
     thresholds, tests = np.empty((*kept, zones, job.sizes["steering"])), np.empty((*kept, zones), int)
     at_once = max(HISTOGRAM_BYTES // (8 * job.sizes["steering"] * empirical.BINS), 1)
     for position, first in product(np.ndindex(*kept), range(0, zones, at_once)):

@@ -15,7 +15,7 @@ from mciwm.thresholds.tracked import settling_scans
 from pipeline.commands.detect import labels
 from pipeline.commands.detect.calibration import calibrate
 from pipeline.commands.detect.plan import HISTORY, Plan
-from pipeline.commands.detect.step import LAGGED, PAST, Fitted, Step
+from pipeline.commands.detect.step import FITTED_TO, LAGGED, PAST, Fitted, Step
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest
 from pipeline.schema import PREFIX, VARIABLES, independent_snapshots, stamp
@@ -49,11 +49,7 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
     )
     work = _lay_out(result, step, _frame(result, plan))
     if isinstance(rule, Fitted) and plan.calibrate:
-        thresholds = calibrate(work, plan.detector, plan.pfa, plan.calibrate, rule.zone)
-        step = replace(step, rule=replace(rule, thresholds=thresholds))
-        dims, attrs = (*kept, "range", "steering"), {"long_name": "threshold, fitted to the data"}
-        stored = xr.Variable(dims, thresholds, attrs).isel(range=rule.zone if plan.zones > 1 else 0)
-        work = replace(work, step=step, frame=work.frame.assign(threshold=stored))
+        work = _calibrated(work, step, rule, plan.calibrate)
     identity = {
         "command": "detect",
         "version": __version__,
@@ -65,6 +61,20 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
     return replace(work, identity=identity)
 
 
+def _calibrated(work: Job, step: Step, rule: Fitted, span: slice) -> Job:
+    """The job with its thresholds fitted, and with a place to store them."""
+    statistic = work.fields["statistic"]
+    survey = replace(work, fields={FITTED_TO: statistic})
+    thresholds = calibrate(survey, "amf" if rule.scaled else step.detector, step.pfa, span, rule.zone)
+    work = replace(work, step=replace(step, rule=replace(rule, thresholds=thresholds)))
+    attrs = {"long_name": "threshold, fitted to the data"}
+    if rule.scaled:
+        return replace(work, fields={**work.fields, "threshold": Field(statistic.dims, step.dtype, attrs)})
+    stored = xr.Variable((*step.kept, "range", "steering"), thresholds, attrs)
+    stored = stored.isel(range=rule.zone if rule.zone.any() else 0)
+    return replace(work, frame=work.frame.assign(threshold=stored))
+
+
 def _rule(result: xr.Dataset, plan: Plan, kept: tuple[str, ...]) -> Table | Fitted | None:
     channels, snapshots = result.sizes["channel"], independent_snapshots(result.attrs)
     real = result["samples"].dtype.kind != "c"
@@ -73,7 +83,9 @@ def _rule(result: xr.Dataset, plan: Plan, kept: tuple[str, ...]) -> Table | Fitt
         shape = (*(result.sizes[dim] for dim in kept), plan.zones, len(plan.vectors))
         wait = 0 if single_scan else settling_scans(plan.detector, channels, snapshots, real)
         cells = result.sizes["range"]
-        return Fitted(np.full(shape, np.inf), np.arange(cells) * plan.zones // cells, wait)
+        # Without zones, programs count on one stored threshold for each steering vector.
+        scaled = plan.detector == "kelly" and plan.zones > 1
+        return Fitted(np.full(shape, np.inf), np.arange(cells) * plan.zones // cells, wait, scaled)
     if single_scan:
         return None
     classes = [str(name) for name in result["structure"].values]

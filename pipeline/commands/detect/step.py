@@ -15,6 +15,7 @@ from pipeline.engine.job import Arrays, Piece, Region
 # The scan axis of the inputs that are read from further back than the block itself.
 PAST = "past_scan"  # the small variables, as far back as a threshold looks
 LAGGED = "lagged_scan"  # icm, from the scan whose estimate tests the block's first
+FITTED_TO = "fitted_to"  # a field that only the calibration asks for
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,9 @@ class Fitted:
     thresholds: np.ndarray  # (*kept, zone, steering)
     zone: np.ndarray  # of each range cell
     lookback: int  # the scans that go untested after a cell's start
+    # Kelly's statistic t shrinks as the filter's K grows, so a fit to t itself is ruled by the first scans.
+    # If this is set, the thresholds are those of −K log(1 − t), whose law hardly depends on K.
+    scaled: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,11 @@ class Step:
             statistic[~tested] = np.nan
             own = self.rule.thresholds[tuple(region[dim] for dim in self.kept)]
             threshold = own[..., self.rule.zone[region["range"]], None, :]
+            counts = np.where(tested, snapshots, np.nan)[..., None, None]
+            fields[FITTED_TO] = -counts * np.log1p(-statistic) if self.rule.scaled else statistic
+            if self.rule.scaled:
+                threshold = -np.expm1(-threshold / counts).astype(self.dtype)
+                fields["threshold"] = np.broadcast_to(threshold, statistic.shape)
         else:
             if self.rises and not self.lag:
                 factor = self.rises.in_training(arrays["training_power"], snapshots, classes)

@@ -1,6 +1,6 @@
 """What the check of the model's fit means, and which options would mend a misfit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from pipeline.plot.checks import Fit
@@ -20,8 +20,11 @@ class Finding(NamedTuple):
     command: str = ""
 
 
-def advise(fit: Fit, attrs: Mapping[str, Any]) -> list[Finding]:
-    """The ways in which the data contradict the model. ``attrs`` are the result's."""
+def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool] = bool) -> list[Finding]:
+    """The ways in which the data contradict the model. ``attrs`` are the result's.
+
+    An option is offered only if it ``helps``.
+    """
     if fit.samples < FEWEST_SAMPLES:
         return [Finding(f"Only {fit.samples} samples have a settled estimate: too few to check the model.")]
     # The compound model makes no claim on the power.
@@ -35,7 +38,11 @@ def advise(fit: Fit, attrs: Mapping[str, Any]) -> list[Finding]:
     def finding(text: str, option: str, tried: object) -> Finding:
         if tried:
             return Finding(f"{text} This run already used {option}.")
-        return Finding(text, "" if attrs.get("mciwm_estimator") == "scm" else f"process {option}")
+        if attrs.get("mciwm_estimator") == "scm":
+            return Finding(text)
+        if not helps(f"process {option}"):
+            return Finding(f"{text} A trial of {option} showed no gain.")
+        return Finding(text, f"process {option}")
 
     findings = []
     if spiky:
@@ -58,7 +65,7 @@ def advise(fit: Fit, attrs: Mapping[str, Any]) -> list[Finding]:
             "They may be targets, and are best kept out of the training data."
         )
         findings.append(finding(text, "--censor", attrs.get("mciwm_censor")))
-    if spiky or stale or askew:
+    if (spiky or stale or askew) and helps("detect --threshold data"):
         text = "Thresholds from the model will give too many false alarms."
         findings.append(Finding(text, "detect --threshold data"))
     return findings

@@ -16,6 +16,7 @@ from PIL import Image
 
 from mciwm.blocks.quality import Quality
 from pipeline.commands.report.advice import Finding, advise
+from pipeline.commands.report.trials import Trials
 from pipeline.plot import pictures, views
 from pipeline.plot.axes import FIGURE_INCHES
 from pipeline.plot.checks import Fit, check_fit
@@ -49,7 +50,7 @@ def section(heading: str, result: xr.Dataset, hits: xr.Dataset | None) -> Sectio
         alarms, tests = views.alarm_counts(hits)
         chance = tests * hits.attrs["mciwm_pfa"]
         facts["Alarms"] = f"{alarms:,} in {tests:,} tests; chance alone would give about {chance:,.1f}"
-    cells = views.cells_in_use(result)
+    cells, trials = views.cells_in_use(result), Trials(result)
     if not cells:
         return Section(heading, facts, [Finding("Every sample is missing: there is nothing to draw.")], [])
     if cells < 0.9 * result.sizes["range"]:
@@ -60,7 +61,7 @@ def section(heading: str, result: xr.Dataset, hits: xr.Dataset | None) -> Sectio
         Picture(name, base64.b64encode(png(draw)).decode(), caption)
         for name, draw, caption in _choose(result, hits, fit, bool(flagged.any()))
     ]
-    return Section(heading, facts, advise(fit, result.attrs), shown)
+    return Section(heading, facts, advise(fit, result.attrs, trials.helps), shown)
 
 
 def _facts(result: xr.Dataset, flagged: np.ndarray) -> dict[str, str]:
