@@ -63,6 +63,7 @@ def test_the_kernel_matches_the_readable_filter(data, seed, m, real):
         "components": data.draw(st.integers(1, 5)),
         "restart": data.draw(st.sampled_from([0, 1e-3, 0.3, 1])),
         "censor": data.draw(st.booleans()),
+        "oversampling": data.draw(st.sampled_from([1, 1, 1.7, 4])),
         **data.draw(st.sampled_from([{}, {"prior_power": 3.0}, {"clutter": "compound"}])),
     }
     if data.draw(st.booleans()):

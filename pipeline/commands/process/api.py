@@ -18,7 +18,8 @@ def process(cube: xr.DataArray, **settings: Any) -> xr.Dataset:
     ``cube`` has the dims scan, range, channel and perhaps snapshot, in any order and by any of their
     usual names. The keywords are the filter options of the command line (docs/reference/options.md), with
     ``icm=False`` for ``--no-icm``. Nothing is read until values are asked for, except the bounded
-    sample that ``"auto"`` chooses on. Each ``compute`` runs the filter, so ask for variables together.
+    sample that ``"auto"`` chooses on, which is the default of ``oversampling``. Each ``compute`` runs the
+    filter, so ask for variables together.
 
     >>> import numpy as np
     >>> z = np.random.default_rng(0).normal(size=(10, 40, 4, 2)) @ [1, 1j]

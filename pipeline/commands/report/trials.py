@@ -73,9 +73,7 @@ class Trials:
     def helps(self, advice: str) -> bool:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             if advice.startswith("detect"):
-                found = score([self.result.isel(box).compute() for box in self._boxes])
-                enough = self.result["mahalanobis"].size >= tests_to_show(PFA)  # or the fit is a guess
-                return enough and found.alarms > TOO_MANY * found.expected + 3 * found.expected**0.5
+                return self._fitting_helps()
             if self.result.sizes["channel"] > MOST_CHANNELS:
                 return False
             name = advice.split()[1].removeprefix("--")
@@ -88,6 +86,14 @@ class Trials:
                 return is_better(advice, self._before, self._tried(**{name: change}))
             except InputError:  # the option does not go with the result's others
                 return False
+
+    def _fitting_helps(self) -> bool:
+        """Whether the model's thresholds clearly fail, and the result has the tests to fit better ones."""
+        parts = [self.result.isel(box).compute() for box in self._boxes]
+        found = score(parts)
+        share = found.expected / PFA / sum(part["matched_output"].size for part in parts)
+        enough = share * self.result["mahalanobis"].size >= tests_to_show(PFA)
+        return enough and found.alarms > TOO_MANY * found.expected + 3 * found.expected**0.5
 
     @cached_property
     def _before(self) -> Score:

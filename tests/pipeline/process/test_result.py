@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-import dask
+import dask.array
 import numpy as np
 import pytest
 import xarray as xr
@@ -126,12 +126,21 @@ def test_the_sample_covariance_comes_in_the_same_format(cube):
     assert result.icm[3, 17].isnull().all()  # its window lacks a sample, and three are too few
 
 
-def test_nothing_is_computed_until_values_are_asked_for(cube):
-    def refuse(*_, **__):
-        raise AssertionError("computed")
+def test_only_a_bounded_sample_is_read_until_values_are_asked_for():
+    read = []
 
-    with dask.config.set(scheduler=refuse):
-        assert pipeline.process(cube.chunk(scan=2)).icm.chunks is not None
+    def draw(block):
+        read.append(block.size)
+        return np.random.default_rng(len(read)).normal(size=(*block.shape, 2)) @ [1, 1j]
+
+    blank = dask.array.zeros((4000, 2048, 4), chunks=(4, 256, 4))
+    cube = xr.DataArray(
+        blank.map_blocks(draw, meta=np.empty((0, 0, 0), complex)), dims=("scan", "range", "channel")
+    )
+    assert pipeline.process(cube, oversampling=1).icm.chunks
+    assert not read
+    assert pipeline.process(cube).icm.chunks
+    assert 0 < sum(read) <= 8 * 4 * 256 * 4
 
 
 def test_a_result_of_format_1_opens_and_continues():

@@ -5,8 +5,10 @@ import xarray as xr
 import pipeline
 from mciwm import clutter
 from pipeline.commands.report.advice import advise
+from pipeline.commands.report.trials import Trials
 from pipeline.commands.simulate.settings import Target
 from pipeline.plot.checks import check_fit
+from workflows.benchmarks.advice import followed
 
 THRESHOLDS = "detect --threshold data"
 
@@ -60,3 +62,23 @@ def test_too_few_samples_are_not_judged(simulate):
     result = pipeline.process(simulate(scans=4, cells=30, k_shape=0.3)).compute()
     (finding,) = advise(check_fit(result), result.attrs)
     assert "too few" in finding.text
+
+
+def test_advice_that_a_trial_finds_useless_is_withheld(simulate):
+    result = pipeline.process(simulate(k_shape=2)).compute()
+    [finding] = advise(check_fit(result), result.attrs, lambda _: False)
+    assert not finding.command
+    assert finding.text.endswith("A trial of --clutter auto showed no gain.")
+
+
+@pytest.mark.parametrize(("scene", "helps"), [({"k_shape": 0.5}, True), ({}, False)])
+def test_trials_tell_where_the_compound_model_and_fitted_thresholds_help(simulate, scene, helps):
+    trials = Trials(pipeline.process(simulate(**scene)).compute())
+    assert trials.helps("process --clutter auto") == trials.helps(THRESHOLDS) == helps
+
+
+@pytest.mark.parametrize("name", ["ipix_30_clutter.npy", "ek80_echopype.nc", "t38pre01v1_cpi_6.mat"])
+def test_each_advice_on_a_real_recording_brings_the_rate_nearer(recordings, name):
+    gains = [before.miss - after.miss for _, before, after in followed(recordings / name)]
+    assert gains
+    assert min(gains) > 0.1

@@ -116,3 +116,26 @@ def test_a_bad_option_is_named_and_nothing_is_written(cli, tmp_path, options, ca
     assert run.status == 2
     assert cause in run.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("receiver", "expected"), [("--bandwidth 0.5", [2 / np.pi, 0]), ("--smoothing 3", [2 / 3, 1 / 6])]
+)
+def test_a_receiver_correlates_the_cells_and_keeps_their_covariance(simulate, receiver, expected):
+    z = whitened(simulate(f"--scans 40 --cells 400 --regimes sea {receiver}"))
+    found = [np.mean(z[:, lag:] * z[:, : 400 - lag].conj()) for lag in range(3)]
+    assert found == pytest.approx([1, *expected], abs=0.03)
+    assert np.mean(abs(z[:, [0, -1]]) ** 2) == pytest.approx(1, abs=0.15)
+
+
+def test_a_receiver_leaves_no_seam_between_blocks(simulate, monkeypatch):
+    monkeypatch.setattr(simulation, "TILE_CELLS", 40)
+    monkeypatch.setattr(simulation, "BLOCK_SAMPLES", 16_000)
+    z = whitened(simulate("--scans 100 --cells 200 --regimes sea --smoothing 3"))
+    assert np.mean(z[:, 39:-1:40] * z[:, 40::40].conj()) == pytest.approx(2 / 3, abs=0.06)
+
+
+def test_a_receiver_spreads_a_target_too(simulate):
+    scene = "--scans 2 --cells 40 --regimes white --smoothing 3"
+    echo = abs(simulate(f"{scene} --target 20,0,0.1,20").iq - simulate(scene).iq).values[0, :, 0]
+    assert echo[18:23] / echo[20] == pytest.approx([0, 0.5, 1, 0.5, 0], abs=1e-3)
