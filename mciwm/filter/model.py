@@ -1,6 +1,7 @@
 """The filter's settings, resolved for data of one shape, and the constants that both of its forms share."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import sqrt
 
 import numpy as np
@@ -45,7 +46,7 @@ class Model:
     def compound(self) -> bool:
         return self.options.clutter == "compound"
 
-    @property
+    @cached_property
     def compiled(self) -> bool:
         """Whether ``mciwm.kernel`` can run it: the papers' classes only, and no merging."""
         return not self.options.merge and all(is_standard(family, self.real) for family in self.classes)

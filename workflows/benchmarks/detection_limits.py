@@ -1,5 +1,5 @@
 """False alarms and detections where the model is strained: streams that train on their own samples,
-mild changes, faint clutter and spiky clutter. Alarms are counted through `process` and `detect`.
+faint clutter and spiky clutter. Alarms are counted through `process` and `detect`.
 
     python -m workflows.benchmarks.detection_limits
 """
@@ -87,13 +87,6 @@ def own_target() -> Iterator[list[object]]:
 def strained() -> Iterator[list[object]]:
     """Alarms ÷ nominal with training cells, m = 8 and N = 16, in interference that the filter misjudges."""
     rng, m, cells = np.random.default_rng(0), 8, 3000
-    sea = clutter.covariance("sea", m)
-    for step_db in (1, 3, 6, 10):
-        result = filtered(stream(rng, [sea] * BEFORE + [sea * 10 ** (step_db / 10)], cells, 1)[:, :, 0])
-        yield [
-            f"sea clutter rises {step_db} dB: that scan",
-            *(f"{by_scan(result, d)[-1]:.1f}" for d in DETECTORS),
-        ]
     for cnr_db in (-10, -6, -3, 0):
         faint = np.eye(m) + clutter.spectrum(m, cnr_db, 0.8, 2, 0.2)
         result = filtered(stream(rng, [faint] * 40, cells, 1)[:, :, 0])

@@ -40,11 +40,12 @@ class Recording:
         return self.cube.sizes["range"] == 1
 
     def training(self, scans: int = 1) -> np.ndarray:
-        """A scan's training snapshots: 2m neighbours, or else the cell's own over so many scans."""
+        """A scan's training snapshots: the filter's neighbours, or else the cell's own over so many scans."""
         z = self.samples
         if self.own_cell:
             return np.concatenate([np.roll(z, lag, axis=0) for lag in range(scans)], axis=2)
-        return z[:, windows(z.shape[1], 2 * z.shape[-1], 2), 0]
+        ours = pipeline.process(self.cube)
+        return z[:, windows(z.shape[1], ours.mciwm_training, ours.mciwm_guard), 0]
 
     def pairs(self, icm: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
         """Each estimate, and the samples ``lag`` scans later, as rows."""
