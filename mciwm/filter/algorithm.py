@@ -1,6 +1,6 @@
 """The MC-IWM filter, to read beside Algorithm 1 of Braca et al. ``mciwm.kernel`` is the same, compiled."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class Estimate:
     censored: np.ndarray  # the snapshots left out as outliers
     singular: np.ndarray  # whether channels are dead or dependent
     # The mean zᴴM⁻¹z/m of the snapshots that were used: about 1, and more when the power has just risen.
-    training_power: np.ndarray = field(default_factory=lambda: np.array(np.nan))
+    training_power: np.ndarray | float = np.nan
 
 
 class State(NamedTuple):

@@ -52,7 +52,9 @@ class Options:
     merge: float = option(
         0.0, "Merge components that are this close.", "NATS", least=0, shown="0, which merges none"
     )
-    oversampling: Any = option(1.0, "So many training samples are worth one independent one.", "F", least=1)
+    oversampling: Any = option(
+        1.0, "So many training samples are worth one independent one.", "F", least=1, most=10_000
+    )
     seed: int = option(0, "Of the Monte Carlo draws of arbitrary classes.", least=0, flags=())
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ from mciwm.filter.training import present
 
 FEW_LAGS, MOST_LAGS = 8, 32
 TYLER_STEPS = 3
+LONGEST_HOLD = 16  # of a receiver that repeats each sample
 CLEARLY_ABOVE, STANDARD_ERRORS = 1.25, 3
 
 
@@ -34,7 +35,8 @@ class Correlation(NamedTuple):
 
 def measure(patches: Iterable[np.ndarray]) -> Correlation:
     """Along the middle axis of some patches (row, position, channel) of one shape. Each is whitened alone."""
-    found = [_of_patch(patch) for patch in patches if present(patch).sum() >= 2 * patch.shape[-1]]
+    usable = ((patch, present(patch) & ~_is_padding(patch)) for patch in patches)
+    found = [_of_patch(patch, valid) for patch, valid in usable if valid.sum() >= 2 * patch.shape[-1]]
     if not found:
         return Correlation(np.empty(0), np.empty(0), 0)
     squares, variances, counts = map(np.array, zip(*found, strict=True))
@@ -42,8 +44,16 @@ def measure(patches: Iterable[np.ndarray]) -> Correlation:
     return Correlation(shares @ squares, shares**2 @ variances, int(counts.sum()))
 
 
-def _of_patch(patch: np.ndarray) -> Correlation:
-    valid, length = present(patch), patch.shape[1]
+def _is_padding(patch: np.ndarray) -> np.ndarray:
+    """Which samples lie in a long run of equal ones, as where a recorder fills or saturates."""
+    starts = np.ones(patch.shape[:2], bool)
+    starts[:, 1:] = (patch[:, 1:] != patch[:, :-1]).any(-1)
+    run = starts.cumsum().reshape(starts.shape)
+    return np.bincount(run.ravel())[run] > LONGEST_HOLD
+
+
+def _of_patch(patch: np.ndarray, valid: np.ndarray) -> Correlation:
+    length = patch.shape[1]
     lags = np.arange(1, min(max(length // 2, min(length - 1, FEW_LAGS - 1)), MOST_LAGS) + 1)
     whitened = _directions(patch[valid].astype(np.result_type(patch, float)))
     units = np.zeros((*valid.shape, rank := whitened.shape[-1]), whitened.dtype)

@@ -70,6 +70,8 @@ class Job:
     fixed_bytes: int = 0  # what a process holds once, however many steps it runs
     # Tells this input and these settings from any other. Equal identities give equal outputs.
     identity: Mapping[str, Any] = field(default_factory=dict)
+    # For entries of the identity: what to tell the owner of an earlier run that lacks them.
+    remarks: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     sources: Sequence[Source] = ()  # the files behind ``inputs``
 
 

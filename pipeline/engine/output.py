@@ -107,7 +107,7 @@ class Output:
             found = f"{self.place} exists, and is not a result of this command"
             if receipt:
                 found = f"{self.place} is the result of another run: "
-                found += differences(receipt["identity"], identity_of(job))
+                found += _change(receipt["identity"], job)
         if overwrite:
             return None
         raise InputError(f"{found}. Replace it with --overwrite, or name another output with -o.")
@@ -149,7 +149,7 @@ class Output:
         record, wanted = self._record(), {"identity": identity_of(job), "layout": layout_of(job)}
         if not wanted.items() <= record.items():
             if record and not overwrite and any((self.partial / "checkpoints").files()):
-                change = differences(record["identity"], identity_of(job)) or "its blocks are cut otherwise"
+                change = _change(record["identity"], job) or "its blocks are cut otherwise"
                 raise InputError(
                     f"{self.partial} holds the unfinished work of another run: {change}. "
                     "Repeat that run's command to finish it, or discard it with --overwrite."
@@ -244,3 +244,8 @@ class Output:
         if self.partial.local:
             with suppress(OSError):
                 Path(self.partial.path).rmdir()
+
+
+def _change(earlier: dict[str, str], job: Job) -> str:
+    remarks = (remark for name, remark in job.remarks.items() if name not in earlier)
+    return ". ".join([differences(earlier, identity_of(job)), *remarks])

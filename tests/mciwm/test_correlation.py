@@ -45,11 +45,15 @@ def add_offset(z):
     z += 3 * z.std()
 
 
+def add_padding(z):
+    z[:, :, -100:] = 1 + 1j
+
+
 def add_holes(z):
     z[:, :, ::7], z[:, 1], z[..., 3] = np.nan, 0, 0
 
 
-@pytest.mark.parametrize("spoil", [add_targets, add_edge, add_offset, add_holes])
+@pytest.mark.parametrize("spoil", [add_targets, add_edge, add_offset, add_padding, add_holes])
 @pytest.mark.parametrize("name", ["none", "taper"])
 def test_what_is_not_oversampling_does_not_fool_it(name, spoil):
     z = patches(TAPS[name])

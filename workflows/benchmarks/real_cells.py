@@ -106,15 +106,17 @@ def snapshots(folder: Path) -> Iterator[list[object]]:
         ]
 
 
-def rise(own: bool, cells: int, steps_db: tuple[float, ...] = RISES_DB) -> tuple[np.ndarray, float]:
+def rise(
+    own: bool, cells: int, steps_db: tuple[float, ...] = RISES_DB, m: int = 8, n: int = 16
+) -> tuple[np.ndarray, float]:
     """Alarms ÷ nominal (detector, step) in the scan of a rise, and the dB that the steady state pays."""
-    rng, truth, count = np.random.default_rng(0), clutter.covariance("sea", 8), 16 if own else 1
+    rng, truth, count = np.random.default_rng(0), clutter.covariance("sea", m), n if own else 1
     steady = stream(rng, [truth] * BEFORE, cells // count, count)
-    before = filtered(steady if own else steady[:, :, 0])
+    before = filtered(steady if own else steady[:, :, 0], training=0 if own else n)
     ratios = []
     for step_db in steps_db:
         louder = stream(rng, [truth * 10 ** (step_db / 10)], cells // count, count)
-        after = filtered(louder if own else louder[:, :, 0], continue_from=before)
+        after = filtered(louder if own else louder[:, :, 0], training=0 if own else n, continue_from=before)
         parts = [part.drop_vars("filter_state") for part in (before.isel(scan=slice(-6, None)), after)]
         both = xr.concat(parts, "scan", data_vars="minimal")
         ratios.append([float(pipeline.detect(both, d, PFA)["detection"][-1].mean()) / PFA for d in DETECTORS])
@@ -122,8 +124,8 @@ def rise(own: bool, cells: int, steps_db: tuple[float, ...] = RISES_DB) -> tuple
     history = (
         before[name].values for name in ("effective_snapshots", "class_posterior", "change_probability")
     )
-    plain = 10 * np.log10(tabulate("amf", PFA, 8, 16).thresholds(*history)[-10 - own :][:10])
-    return np.transpose(ratios), float(levels.mean() - plain.mean())
+    plain = 10 * np.log10(tabulate("amf", PFA, m, n).thresholds(*history)[-10 - own :][:10])
+    return np.transpose(ratios), float(np.nanmean(levels) - np.nanmean(plain))
 
 
 def rises() -> Iterator[list[object]]:
@@ -132,6 +134,12 @@ def rises() -> Iterator[list[object]]:
         for detector, row in zip(DETECTORS, ratios, strict=True):
             loss = f"{loss_db:.2f} dB" * (detector == "amf")
             yield ["own samples" if own else "neighbours", detector, *(f"{ratio:.1f}" for ratio in row), loss]
+
+
+def rises_by_size() -> Iterator[list[object]]:
+    for m, n in (2, 4), (4, 4), (4, 8), (8, 4), (8, 8), (16, 32):
+        found = (rise(own, 16_000, m=m, n=n) for own in (False, True))
+        yield [m, n, *(text for ratios, loss in found for text in (f"{ratios.max():.1f}", f"{loss:.2f} dB"))]
 
 
 def halves(scans: int, cells: int, zones: int, detector: Any, **options: Any) -> list[float]:
@@ -158,6 +166,7 @@ def main() -> None:
     warnings.simplefilter("ignore", pipeline.DataWarning)
     print_table(["receiver", "F", "AMF", "Kelly", "ACE", "right class"], correlated())
     print_table(["trained on", "detector", *(f"{step} dB" for step in RISES_DB), "steady loss"], rises())
+    print_table(["m", "N", "neighbours: worst", "loss", "own samples: worst", "loss"], rises_by_size())
     print_table(["detector", "one zone: spiky", "Gaussian", "four zones: spiky", "Gaussian"], zones())
     if folder:
         print_table(["options", "cells", "τ", "AMF", "Kelly", "ACE", "tested", "power left"], jammer(folder))

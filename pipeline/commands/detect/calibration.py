@@ -28,7 +28,9 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.nd
     dims = job.fields[FITTED_TO].dims
     kept, zones = [job.sizes[dim] for dim in dims[: dims.index("scan")]], int(zone[-1]) + 1
     scans, per_scan = job.sizes["scan"], job.sizes["range"] // zones * job.sizes.get("snapshot", 1)
-    text = f"--calibrate {span.start}:{span.stop}" + f", in one of {zones} zones," * (zones > 1)
+    text = f"--calibrate {span.start}:{span.stop}"
+    if zones > 1:
+        text = f"the span of scans {span.start}:{span.stop}, in one of {zones} zones,"
     if not 0 <= span.start < span.stop <= scans:
         raise InputError(
             f"{text} is empty, or lies outside the result's scans 0:{scans}. {_need(pfa, per_scan, scans)}"
@@ -51,6 +53,7 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.nd
         raise InputError(
             f"{text} is too short: it holds {tests.max():,} usable tests for each steering vector. "
             + _need(pfa, usable, scans)
+            + " Fewer --zones would need fewer scans." * (zones > 1)
         )
     if not enough.all():
         parts = "zones" if zones > 1 else "kept positions"

@@ -15,6 +15,10 @@ from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest
 from pipeline.schema import PREFIX, VARIABLES, stamp
 
+UNDISCOUNTED = (
+    "That run took these correlated samples for independent, and so gives too many false alarms. "
+    "To keep it all the same, add --oversampling 1"
+)
 BLOCK_BYTES = 24_000_000
 SMALL_BLOCK_BYTES = 3_000_000  # below this, a block's fixed costs outweigh a second core
 BLOCK_SCANS = 64  # the state that is saved after a block is then a few percent of its output
@@ -62,6 +66,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         scratch_bytes=_scratch_bytes(plan, sizes, chunks),
         fixed_bytes=COMPILER_BYTES,
         identity=_identity(plan),
+        remarks={"oversampling": UNDISCOUNTED} if plan.model.oversampling > 1 else {},
         sources=cube.encoding.get("files", ()),
     )
 

@@ -1,5 +1,6 @@
 """The settings, resolved against one cube."""
 
+import math
 import os
 import warnings
 from dataclasses import dataclass, field, replace
@@ -117,6 +118,7 @@ def _require_inverse(snapshots: int, oversampling: float, channels: int) -> None
     if snapshots / oversampling < channels:
         message = (
             f"the {snapshots} snapshots are worth {snapshots / oversampling:.3g} independent ones, too few "
-            f"for {channels} channels, so the model's thresholds will test nothing. Train on more."
+            f"for {channels} channels, so the model's thresholds will test nothing. "
+            f"Train on at least {math.ceil(channels * oversampling)} snapshots."
         )
         warnings.warn(message, DataWarning, stacklevel=4)

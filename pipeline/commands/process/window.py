@@ -35,10 +35,11 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
     training, guard, factor = settings.training, settings.guard, settings.oversampling
     if training is None and ("snapshot" in cube.dims or cube.sizes["range"] == 1):
         training = 0
-    if previous is not None and factor == AUTO:
-        earlier = continuation.settings_of(previous)
-        factor, basis = float(earlier["oversampling"]), continuation.BASIS
-        guard, reach = earlier.get("guard") if guard is None else guard, factor
+    earlier = {} if previous is None else continuation.settings_of(previous)
+    guard = earlier.get("guard") if guard is None else guard
+    if earlier and factor == AUTO:
+        factor = reach = float(earlier["oversampling"])
+        basis = continuation.BASIS
     elif factor == AUTO:
         factor, reach, basis = _measured(cube, training)
     else:

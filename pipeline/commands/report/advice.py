@@ -11,6 +11,7 @@ WIDEST_SPREAD = 1.08
 MOST_ABOVE_MEDIAN = 1.15
 MOST_IN_TAIL = 2.0
 MOST_FAINT = 0.02  # a share, of which the model expects 0.001
+DISCOUNT, FIT = "process --oversampling auto", "detect --threshold data"
 
 
 class Finding(NamedTuple):
@@ -20,10 +21,10 @@ class Finding(NamedTuple):
     command: str = ""
 
 
-def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool] = bool) -> list[Finding]:
+def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool | None] = bool) -> list[Finding]:
     """The ways in which the data contradict the model. ``attrs`` are the result's.
 
-    An option is offered only if it ``helps``.
+    An option is withheld if a trial shows that it does not help. ``helps`` is None where none can be made.
     """
     if fit.samples < FEWEST_SAMPLES:
         return [Finding(f"Only {fit.samples} samples have a settled estimate: too few to check the model.")]
@@ -40,11 +41,16 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool] = bo
             return Finding(f"{text} This run already used {option}.")
         if attrs.get("mciwm_estimator") == "scm":
             return Finding(text)
-        if not helps(f"process {option}"):
+        if (verdict := helps(f"process {option}")) is None:
+            return Finding(f"{text} No trial of {option} could be made on this result.", f"process {option}")
+        if not verdict:
             return Finding(f"{text} A trial of {option} showed no gain.")
         return Finding(text, f"process {option}")
 
     findings = []
+    undiscounted = attrs.get("mciwm_oversampling", 1) == 1 and "mciwm_oversampling_chosen" not in attrs
+    if (spiky or stale or askew) and undiscounted and helps(DISCOUNT):
+        findings.append(Finding("The training samples are correlated, but count as independent.", DISCOUNT))
     if spiky:
         text = "The clutter is spiky or uneven: " + (
             f"its whitened power is spread {fit.spread:.2f} times as widely as a Gaussian's."
@@ -65,9 +71,9 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool] = bo
             "They may be targets, and are best kept out of the training data."
         )
         findings.append(finding(text, "--censor", attrs.get("mciwm_censor")))
-    if (spiky or stale or askew) and helps("detect --threshold data"):
+    if (spiky or stale or askew) and (verdict := helps(FIT)) is not False:
         text = "Thresholds from the model will give too many false alarms."
-        findings.append(Finding(text, "detect --threshold data"))
+        findings.append(Finding(text, FIT) if verdict else Finding(f"{text} Fitting them takes more data."))
     return findings
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mciwm import DataWarning, InputError
-from mciwm.thresholds.empirical import tests_to_show
+from mciwm.thresholds.empirical import tests_needed, tests_to_show
 from pipeline.commands.detect.api import detect
 from pipeline.commands.process.api import process
 from pipeline.cube.excerpt import scattered
@@ -22,6 +22,7 @@ MOST_WORK = 2e8  # cell-scans, times the cube of the channels
 MOST_CHANNELS = 64  # beyond which a trial would take longer than the report
 # What counts as help, and as too many false alarms.
 NEARER, LESS_LEFT_DB, STRONGER_DB, TOO_MANY = 1.1, 0.1, 0.5, 1.5
+FAR_TOO_MANY = 5  # beyond what a fit to the tail misses by
 KEPT = ("training", "guard", "oversampling", "tau", "clutter", "censor", "components", "restart")
 
 
@@ -57,7 +58,7 @@ def score(results: list[xr.Dataset]) -> Score:
 
 def is_better(advice: str, before: Score, after: Score) -> bool:
     """Each option is judged by what it is offered for, and none may spoil the false-alarm rate."""
-    if advice == "process --clutter auto":
+    if advice in ("process --clutter auto", "process --oversampling auto"):
         return after.miss < before.miss - log(NEARER)
     if advice == "process --tau auto":
         return after.left_db < before.left_db - LESS_LEFT_DB and after.miss < before.miss + log(NEARER)
@@ -70,30 +71,33 @@ class Trials:
     def __init__(self, result: xr.Dataset) -> None:
         self.result, self.settings = result, stamped(result.attrs)
 
-    def helps(self, advice: str) -> bool:
+    def helps(self, advice: str) -> bool | None:
+        """None if it cannot be tried."""
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             if advice.startswith("detect"):
                 return self._fitting_helps()
             if self.result.sizes["channel"] > MOST_CHANNELS:
-                return False
+                return None
             name = advice.split()[1].removeprefix("--")
             change: Any = True
             try:
                 if advice.endswith("auto"):  # it chooses on the whole cube, as the command would
                     change = self._process(self.result["samples"], **{name: "auto"}).attrs[f"mciwm_{name}"]
-                if change == self.settings[name]:
+                if change == self.settings.get(name, 1):
                     return False
                 return is_better(advice, self._before, self._tried(**{name: change}))
             except InputError:  # the option does not go with the result's others
-                return False
+                return None
 
-    def _fitting_helps(self) -> bool:
-        """Whether the model's thresholds clearly fail, and the result has the tests to fit better ones."""
+    def _fitting_helps(self) -> bool | None:
+        """Whether the model's thresholds clearly fail. None if they do, but a fit would be no better."""
         parts = [self.result.isel(box).compute() for box in self._boxes]
         found = score(parts)
         share = found.expected / PFA / sum(part["matched_output"].size for part in parts)
-        enough = share * self.result["mahalanobis"].size >= tests_to_show(PFA)
-        return enough and found.alarms > TOO_MANY * found.expected + 3 * found.expected**0.5
+        if found.alarms <= TOO_MANY * found.expected + 3 * found.expected**0.5:
+            return False
+        needed = tests_needed(PFA) if found.alarms > FAR_TOO_MANY * found.expected else tests_to_show(PFA)
+        return share * self.result["mahalanobis"].size >= needed or None
 
     @cached_property
     def _before(self) -> Score:

@@ -86,7 +86,21 @@ def test_a_continued_run_keeps_the_earlier_value(sea, first):
     np.testing.assert_array_equal(rest.icm, whole.icm[5:])
 
 
-@pytest.mark.parametrize("factor", [0.5, np.nan, np.inf, "lots"])
+def test_the_printed_factor_continues_a_run_too(sea):
+    before = pipeline.process(sea[:5], training=8).compute()
+    rest = pipeline.process(sea[5:], training=8, oversampling=before.mciwm_oversampling, continue_from=before)
+    assert rest.mciwm_guard == before.mciwm_guard > 3 * before.mciwm_oversampling
+
+
+def test_a_result_that_counted_every_cell_is_refused_with_the_way_to_keep_it(cli, save, sea):
+    path = save(sea)
+    assert cli("process", path, "--oversampling", 1).status == 0
+    run = cli("process", path)
+    assert run.status == 2
+    assert "To keep it all the same, add --oversampling 1. Replace" in run.err
+
+
+@pytest.mark.parametrize("factor", [0.5, 1e308, np.nan, np.inf, "lots"])
 def test_a_factor_must_be_a_number_from_one_up(cube, factor):
     with pytest.raises(InputError, match="oversampling"):
         pipeline.process(cube, oversampling=factor)

@@ -64,6 +64,21 @@ def test_too_few_samples_are_not_judged(simulate):
     assert "too few" in finding.text
 
 
+def test_what_cannot_be_tried_or_fitted_is_still_said(simulate):
+    result = pipeline.process(simulate(k_shape=0.5, scans=10, cells=60), prior_power=30).compute()
+    spiky, thresholds = advise(check_fit(result), result.attrs, Trials(result).helps)
+    assert "No trial of --clutter auto could be made" in spiky.text
+    assert "too many false alarms. Fitting them takes more data." in thresholds.text
+    assert (spiky.command, thresholds.command) == ("process --clutter auto", "")
+
+
+def test_a_result_that_ignores_oversampling_is_told_to_allow_for_it(simulate):
+    result = pipeline.process(simulate(smoothing=7), oversampling=1).compute()
+    del result.attrs["mciwm_oversampling"]  # as the first release wrote it
+    findings = advise(check_fit(result), result.attrs, Trials(result).helps)
+    assert findings[0].command == "process --oversampling auto"
+
+
 def test_advice_that_a_trial_finds_useless_is_withheld(simulate):
     result = pipeline.process(simulate(k_shape=2)).compute()
     [finding] = advise(check_fit(result), result.attrs, lambda _: False)
