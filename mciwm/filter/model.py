@@ -69,13 +69,17 @@ class Model:
         )
 
 
-def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Model:
-    """Fill in the defaults that depend on the data's shape, and check the whole."""
+def require_channels(channels: int) -> None:
     if not 1 <= channels <= MAX_CHANNELS:
         raise InputError(
             f"the data have {channels} channels, and the filter takes 1 to {MAX_CHANNELS}. "
             "Check which axis is the channel, or select fewer."
         )
+
+
+def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Model:
+    """Fill in the defaults that depend on the data's shape, and check the whole."""
+    require_channels(channels)
     require_whole("snapshots", snapshots, 1)
     independent = max(snapshots / options.oversampling, 1)
     tau = max(10.0, (6 * channels / independent) ** 2) if options.tau is None else float(options.tau)

@@ -34,7 +34,7 @@ _OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_ind
 def make_job(result: xr.Dataset, plan: Plan) -> Job:
     """The job that tests ``result``. Thresholds from the data are fitted here."""
     kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))
-    rule = _rule(result, plan, kept)
+    rule, rises = _rules(result, plan, kept)
     step = Step(
         plan.detector,
         plan.pfa,
@@ -45,7 +45,7 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
         stored=plan.stored,
         stored_vectors=result["steering_vector"].transpose("steering", "channel").values,
         dtype=result["mahalanobis"].dtype,
-        rises=_rises(result) if isinstance(rule, Table) and plan.detector != "ace" else None,
+        rises=rises,
     )
     work = _lay_out(result, step, _frame(result, plan))
     if isinstance(rule, Fitted) and plan.calibrate:
@@ -75,7 +75,9 @@ def _calibrated(work: Job, step: Step, rule: Fitted, span: slice) -> Job:
     return replace(work, frame=work.frame.assign(threshold=stored))
 
 
-def _rule(result: xr.Dataset, plan: Plan, kept: tuple[str, ...]) -> Table | Fitted | None:
+def _rules(
+    result: xr.Dataset, plan: Plan, kept: tuple[str, ...]
+) -> tuple[Table | Fitted | None, Rises | None]:
     channels, snapshots = result.sizes["channel"], independent_snapshots(result.attrs)
     real = result["samples"].dtype.kind != "c"
     single_scan = result.attrs.get(PREFIX + "estimator") == "scm"
@@ -85,19 +87,15 @@ def _rule(result: xr.Dataset, plan: Plan, kept: tuple[str, ...]) -> Table | Fitt
         cells = result.sizes["range"]
         # Without zones, programs count on one stored threshold for each steering vector.
         scaled = plan.detector == "kelly" and plan.zones > 1
-        return Fitted(np.full(shape, np.inf), np.arange(cells) * plan.zones // cells, wait, scaled)
+        return Fitted(np.full(shape, np.inf), np.arange(cells) * plan.zones // cells, wait, scaled), None
     if single_scan:
-        return None
+        return None, None
     classes = [str(name) for name in result["structure"].values]
-    return tabulate(plan.detector, plan.pfa, channels, snapshots, classes, real=real)
-
-
-def _rises(result: xr.Dataset) -> Rises | None:
-    """None for a result of the first release that trained on neighbours: it lacks ``training_power``."""
-    if result.attrs[PREFIX + "training"] and "training_power" not in result:
-        return None
-    classes, real = list(map(str, result["structure"].values)), result["samples"].dtype.kind != "c"
-    return Rises.of(result.sizes["channel"], independent_snapshots(result.attrs), classes, real)
+    table = tabulate(plan.detector, plan.pfa, channels, snapshots, classes, real=real)
+    # A result of the first release that trained on neighbours cannot show a rise.
+    if plan.detector == "ace" or (result.attrs[PREFIX + "training"] and "training_power" not in result):
+        return table, None
+    return table, Rises.of(channels, snapshots, classes, real)
 
 
 def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:

@@ -105,9 +105,10 @@ class Step:
             statistic[~tested] = np.nan
             own = self.rule.thresholds[tuple(region[dim] for dim in self.kept)]
             threshold = own[..., self.rule.zone[region["range"]], None, :]
-            counts = np.where(tested, snapshots, np.nan)[..., None, None]
-            fields[FITTED_TO] = -counts * np.log1p(-statistic) if self.rule.scaled else statistic
+            fields[FITTED_TO] = statistic
             if self.rule.scaled:
+                counts = np.where(tested, snapshots, np.nan)[..., None, None]
+                fields[FITTED_TO] = -counts * np.log1p(-statistic)
                 threshold = -np.expm1(-threshold / counts).astype(self.dtype)
                 fields["threshold"] = np.broadcast_to(threshold, statistic.shape)
         else:

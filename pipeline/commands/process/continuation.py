@@ -33,7 +33,7 @@ def inherit(previous: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
 
 def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, Any]) -> None:
     """Refuse a state that was made from other cells or under other settings."""
-    before = _facts(previous.samples) | {name: settings_of(previous).get(name) for name in record}
+    before = _facts(previous.samples) | inherit(previous, list(record))
     now = _facts(cube) | dict(record)
     changes = [
         f"{name.replace('_', '-')} was {_word(before.get(name))}, now {_word(now.get(name))}"

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from mciwm import DataWarning, InputError
-from mciwm.filter.model import Model, resolve
+from mciwm.filter.model import Model, require_channels, resolve
 from mciwm.filter.options import Options
 from mciwm.options import AUTO
 from pipeline.commands.process import classes, continuation, tuning, window
@@ -80,7 +80,7 @@ class Plan:
 def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
     cube = arrange(cube)
     channels, real = cube.sizes["channel"], cube.dtype.kind != "c"
-    resolve(Options(classes=["white"]), channels, 1, real)  # before anything of that size is built
+    require_channels(channels)  # before anything of that size is built
     previous = None if settings.continue_from is None else continuation.open_previous(settings.continue_from)
     chosen = window.choose(cube, settings, previous)
     snapshots = max(chosen.training, 1) * cube.sizes.get("snapshot", 1)

@@ -12,6 +12,7 @@ from mciwm import DataWarning, InputError
 from mciwm.thresholds.empirical import tests_needed, tests_to_show
 from pipeline.commands.detect.api import detect
 from pipeline.commands.process.api import process
+from pipeline.commands.report.advice import DISCOUNT, FIT
 from pipeline.cube.excerpt import scattered
 from pipeline.schema import stamped
 
@@ -58,7 +59,7 @@ def score(results: list[xr.Dataset]) -> Score:
 
 def is_better(advice: str, before: Score, after: Score) -> bool:
     """Each option is judged by what it is offered for, and none may spoil the false-alarm rate."""
-    if advice in ("process --clutter auto", "process --oversampling auto"):
+    if advice in ("process --clutter auto", DISCOUNT):
         return after.miss < before.miss - log(NEARER)
     if advice == "process --tau auto":
         return after.left_db < before.left_db - LESS_LEFT_DB and after.miss < before.miss + log(NEARER)
@@ -74,7 +75,7 @@ class Trials:
     def helps(self, advice: str) -> bool | None:
         """None if it cannot be tried."""
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            if advice.startswith("detect"):
+            if advice == FIT:
                 return self._fitting_helps()
             if self.result.sizes["channel"] > MOST_CHANNELS:
                 return None
@@ -104,8 +105,11 @@ class Trials:
         return self._tried()
 
     def _tried(self, **change: Any) -> Score:
-        samples = self.result["samples"]
-        return score([self._process(samples.isel(box), **change).compute() for box in self._boxes])
+        return score([self._process(patch, **change).compute() for patch in self._patches])
+
+    @cached_property
+    def _patches(self) -> list[xr.DataArray]:
+        return [self.result["samples"].isel(box).compute() for box in self._boxes]
 
     def _process(self, samples: xr.DataArray, **change: Any) -> xr.Dataset:
         options = {name: self.settings[name] for name in KEPT if name in self.settings}

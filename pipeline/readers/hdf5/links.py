@@ -14,7 +14,6 @@ class Walk:
     def __init__(self, file: h5py.File) -> None:
         self.file = file
         self.datasets: dict[str, h5py.Dataset] = {}
-        self.aliases: set[str] = set()  # paths to a dataset that has another, more direct one
         self.elsewhere: list[str] = []  # what lies in other files
         self.lost: list[str] = []  # links that lead nowhere
         self._groups = {file.id}
@@ -24,7 +23,7 @@ class Walk:
             group, name, path = self._links.pop(0)
             self._take(self._follow(group, name), path)
         first = {dataset.id: path for path, dataset in reversed(self.datasets.items())}
-        self.aliases = self.datasets.keys() - first.values()
+        self.aliases = self.datasets.keys() - first.values()  # paths to a dataset that has a more direct one
 
     @property
     def self_contained(self) -> bool:
