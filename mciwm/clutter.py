@@ -1,4 +1,4 @@
-"""The interference of the paper's experiments (Braca et al., section V), and spiky textures."""
+"""The interference of the paper's experiments (Braca et al., section V), a clutter ridge, and textures."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from mciwm.errors import InputError
 
-__all__ = ["REGIMES", "covariance", "draw", "spectrum", "texture"]
+__all__ = ["REGIMES", "covariance", "draw", "ridge", "spectrum", "texture"]
 
 REGIMES = ("white", "land", "sea", "coast", "jammer")
+JAMMER_ANGLE = 0.25  # of the ridge's jammer, in cycles per element: 30° at half a wavelength
 
 
 def spectrum(channels: int, cnr_db: float, rho: float, exponent: float, doppler: float) -> np.ndarray:
@@ -44,6 +45,25 @@ def covariance(regime: str, channels: int) -> np.ndarray:
     if regime == "jammer":
         total += jamming(channels)
     return total
+
+
+def ridge(pulses: int, elements: int, cnr_db: float = 30, jnr_db: float = 30) -> np.ndarray:
+    """The space-time covariance of a side-looking airborne array: clutter, a jammer and noise of power 1.
+
+    It is pulse-major, of size ``pulses`` × ``elements``, and the powers are those of one entry. A patch
+    of ground at the angle θ has ½ sin θ cycles per element, and as many per pulse. Equal patches at
+    every θ sum to J₀(πk), where k is the lag in pulses plus the lag in elements. The jammer lies at
+    ``JAMMER_ANGLE``, and is white over the pulses.
+
+    >>> ridge(16, 8).shape
+    (128, 128)
+    """
+    from scipy.special import j0
+
+    position = np.add.outer(np.arange(pulses), np.arange(elements)).ravel()
+    ground = 10 ** (cnr_db / 10) * j0(np.pi * np.subtract.outer(position, position))
+    jammer = spectrum(elements, jnr_db, rho=1, exponent=1, doppler=JAMMER_ANGLE)
+    return np.eye(len(position)) + ground + np.kron(np.eye(pulses), jammer)
 
 
 def draw(rng: np.random.Generator, covariance: np.ndarray, shape: int | tuple[int, ...]) -> np.ndarray:

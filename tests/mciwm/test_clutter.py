@@ -48,3 +48,26 @@ def test_texture_is_gamma_and_correlated_along_the_axes_asked():
     normal = stats.norm.ppf(law.cdf(texture))
     assert np.mean(normal[1:] * normal[:-1]) == pytest.approx(0.8, abs=0.05)
     assert np.mean(normal[:, 1:] * normal[:, :-1]) == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize("regime", clutter.REGIMES)
+def test_a_regime_stays_above_its_noise_at_1024_channels(regime):
+    np.linalg.cholesky(clutter.covariance(regime, 1024) - 0.999 * np.eye(1024))
+
+
+@pytest.mark.parametrize(("pulses", "elements"), [(16, 8), (3, 5)])
+def test_the_ridge_has_the_rank_of_brennans_rule(pulses, elements):
+    eigenvalues = np.linalg.eigvalsh(clutter.ridge(pulses, elements, jnr_db=-np.inf))
+    assert (eigenvalues > 10).sum() == pulses + elements - 1
+    np.testing.assert_allclose(eigenvalues[eigenvalues <= 10], 1)
+
+
+def test_the_ridge_is_the_sum_of_its_patches_its_jammer_and_noise():
+    def tone(cycles, length):
+        return np.exp(2j * np.pi * cycles * np.arange(length))
+
+    angles = np.radians(np.arange(-89.5, 90))
+    patches = np.array([np.kron(tone(f, 6), tone(f, 4)) for f in np.sin(angles) / 2])
+    jamming = np.array([np.kron(pulse, tone(np.sin(np.radians(30)) / 2, 4)) for pulse in np.eye(6)])
+    expected = np.eye(24) + 1000 * (patches.T @ patches.conj() / len(patches) + jamming.T @ jamming.conj())
+    np.testing.assert_allclose(clutter.ridge(6, 4), expected, atol=1e-8)

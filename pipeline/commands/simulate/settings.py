@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mciwm import InputError
-from mciwm.filter.options import MAX_CHANNELS
 from mciwm.options import count, option, require_number
 
 TEXTURE = 0.9, 0.5
+MAX_ENTRIES = 1024  # of a sample vector: each block factors the dense covariances
+PAPER, RIDGE = "white,sea,sea/land,jammer", "ridge"
 
 
 class Target(NamedTuple):
@@ -16,45 +17,64 @@ class Target(NamedTuple):
 
     cell: float  # at the first scan
     speed: float  # cells per scan
-    doppler: float  # cycles per channel
+    doppler: float  # cycles per channel, or per pulse in a space-time scene
     sinr_db: float  # |a|² vᴴM⁻¹v, against the true covariance of its cell
+    angle: float = 0.0  # cycles per element, in a space-time scene
 
     def __str__(self) -> str:
-        return ",".join(f"{value:.12g}" for value in self)
+        return ",".join(f"{value:.12g}" for value in (self if self.angle else self[:-1]))
 
 
-def _numbers(make: Callable[..., Any], **limits: tuple[float, float]) -> dict[str, Any]:
+def _numbers(
+    make: Callable[..., Any], last_optional: bool = False, **limits: tuple[float, float]
+) -> dict[str, Any]:
     """The details of an option of numbers between commas, each within its own limits."""
+    names = list(limits)
+    form = f"{','.join(names[:-1])}[,{names[-1]}]" if last_optional else ",".join(names)
 
     def read(text: str) -> Any:
+        words = text.split(",")
+        given = names[:-1] if last_optional and len(words) < len(names) else names
         try:
-            numbers = dict(zip(limits, map(float, text.split(",")), strict=True))
+            numbers = dict(zip(given, map(float, words), strict=True))
         except ValueError:
-            raise InputError(f"write it as {','.join(limits)}, in numbers, not as {text!r}.") from None
+            raise InputError(f"write it as {form}, in numbers, not as {text!r}.") from None
         for name, number in numbers.items():
             require_number(name, number, *limits[name])
         return make(*numbers.values())
 
-    return {"kind": read, "metavar": ",".join(limits)}
+    return {"kind": read, "metavar": form}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     scans: int = option(64, "Length of the scan axis.", "N", least=1)
     cells: int = option(96, "Length of the range axis.", "N", least=1)
-    channels: int = option(8, "Length of a sample vector.", "N", least=1, most=MAX_CHANNELS)
+    channels: int = option(8, "Length of the channel axis.", "N", least=1, most=MAX_ENTRIES)
+    pulses: int | None = count("Add a pulse axis: a space-time scene, whose channels are elements.", "M", 2)
     snapshots: int | None = count("Add a snapshot axis of this length.", "N", 1)
     regimes: str = option(
-        "white,sea,sea/land,jammer",
-        "From white, land, sea, coast and jammer. Commas share out the scans, and slashes the range.",
+        None,
+        "From white, land, sea, coast and jammer; with --pulses, from white and ridge. "
+        "Commas share out the scans, and slashes the range.",
         "NAMES",
+        shown=f"{PAPER}; {RIDGE} with --pulses",
     )
     targets: tuple[Target, ...] = option(
         (),
-        "Add a target: its first cell, cells per scan, cycles per channel, and SINR in dB.",
+        "Add a target: its first cell, cells per scan, cycles per channel, and SINR in dB. "
+        "With --pulses, DOPPLER is in cycles per pulse, and ANGLE in cycles per element.",
         flags=("--target",),
         repeated=True,
-        **_numbers(Target, CELL=(-1e15, 1e15), SPEED=(-1e9, 1e9), DOPPLER=(-0.5, 0.5), SINR=(-100, 200)),
+        **_numbers(
+            Target,
+            last_optional=True,
+            CELL=(-1e15, 1e15),
+            SPEED=(-1e9, 1e9),
+            DOPPLER=(-0.5, 0.5),
+            SINR=(-100, 200),
+            ANGLE=(-0.5, 0.5),
+        ),
     )
     k_shape: float | None = option(
         None, "K-distributed interference of this shape.", **_numbers(float, SHAPE=(0.05, 1e6))
@@ -77,5 +97,19 @@ class Settings:
     seed: int = option(0, "Seed of the random numbers.", "N", least=0, most=2**63 - 1)
 
     def __post_init__(self) -> None:
+        if self.regimes is None:
+            object.__setattr__(self, "regimes", RIDGE if self.pulses else PAPER)
+        if self.entries > MAX_ENTRIES:
+            raise InputError(
+                f"{self.pulses} pulses of {self.channels} channels make vectors of {self.entries} entries, "
+                f"and the most is {MAX_ENTRIES}. Lower --pulses or --channels."
+            )
+        if not self.pulses and any(target.angle for target in self.targets):
+            raise InputError("a target has an ANGLE only in a space-time scene. Give --pulses too.")
         if self.k_correlation is not TEXTURE and not self.k_shape:
             raise InputError("--k-correlation describes the texture of K clutter. Give --k-shape too.")
+
+    @property
+    def entries(self) -> int:
+        """The length of a sample vector."""
+        return self.channels * (self.pulses or 1)

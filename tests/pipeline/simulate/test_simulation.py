@@ -9,6 +9,7 @@ from scipy import stats
 
 import pipeline
 from pipeline.commands.simulate import scene as simulation
+from pipeline.commands.simulate.settings import Target
 
 DATA = Path(__file__).parents[3] / "data"
 
@@ -27,7 +28,7 @@ def simulate(cli, tmp_path):
 def whitened(cube):
     """The samples (scan, range, snapshot, channel), whitened by the stored truth."""
     factor = np.linalg.cholesky(cube.true_covariance.values)[cube.true_regime.values]
-    z = cube.iq.values.reshape(*cube.true_regime.shape, -1, cube.sizes["channel"])
+    z = cube.iq.values.reshape(*cube.true_regime.shape, -1, factor.shape[-1])
     return (
         np.linalg.solve(factor, z.mT).mT / np.sqrt(np.asarray(cube.get("true_texture", 1)))[..., None, None]
     )
@@ -103,7 +104,15 @@ def test_the_seed_sets_the_samples_and_the_workers_do_not(simulate, monkeypatch)
         ("--regimes sea,rain", "no regime 'rain'"),
         ("--regimes sea,", "no regime ''"),
         ("--scans 2", "do not fit into 2 scans"),
-        ("--channels 257", "--channels"),
+        ("--channels 1025", "--channels"),
+        ("--channels 8 --pulses 129", "1032 entries"),
+        ("--regimes ridge", "Give --pulses"),
+        ("--pulses 4 --real", "Leave out --real"),
+        ("--pulses 4 --regimes ridge/sea", "no regime 'sea' with --pulses"),
+        ("--pulses 4 --regimes white,sea,sea/land,jammer", "no regime 'sea' with --pulses"),
+        ("--target 5,0,0.1,10,0.2", "Give --pulses"),
+        ("--pulses 4 --target 5,0,0.1,10,0.7", "ANGLE is 0.7"),
+        ("--pulses 4 --target 5,0,0.1,10,0,0", "SINR[,ANGLE]"),
         ("--target 5,1", "CELL,SPEED,DOPPLER,SINR"),
         ("--target 5,0,0.7,10", "DOPPLER is 0.7"),
         ("--target 96,1,0,10", "never within"),
@@ -139,3 +148,37 @@ def test_a_receiver_spreads_a_target_too(simulate):
     scene = "--scans 2 --cells 40 --regimes white --smoothing 3"
     echo = abs(simulate(f"{scene} --target 20,0,0.1,20").iq - simulate(scene).iq).values[0, :, 0]
     assert echo[18:23] / echo[20] == pytest.approx([0, 0.5, 1, 0.5, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("options", ["", "--snapshots 2 --k-shape 0.5", "--bandwidth 0.8"])
+def test_a_space_time_scene_is_read_as_vectors_that_its_truth_whitens(simulate, tmp_path, options):
+    truth = simulate(f"--pulses 5 --channels 3 --scans 100 {options}")
+    cube = pipeline.open_cube(tmp_path / "cube.zarr")
+    assert truth.regime.values.tolist() == ["ridge"]
+    assert cube.vector_pulse.values.tolist() == np.repeat(range(5), 3).tolist()
+    white = whitened(truth.drop_dims("channel").assign(iq=cube.variable)).reshape(-1, 15)
+    np.testing.assert_allclose(white.T @ white.conj() / len(white), np.eye(15), atol=0.05)
+
+
+@pytest.mark.parametrize(("fifth", "angle"), [("", 0), (",-0.2", -0.2)])
+def test_a_space_time_target_has_its_doppler_its_angle_and_its_sinr(simulate, fifth, angle):
+    scene = "--pulses 6 --channels 4 --scans 2 --cells 5 --regimes white,ridge"
+    cube = simulate(f"{scene} --target 3,0,0.3,25{fifth}")
+    echo = cube.assign(iq=cube.iq - simulate(scene).iq)
+    np.testing.assert_allclose((abs(whitened(echo)[:, 3]) ** 2).sum((-2, -1)), 10**2.5, rtol=1e-3)
+    for dim, cycles in (("pulse", 0.3), ("channel", angle)):
+        z = echo.iq.isel(range=3).transpose(dim, ...).values
+        np.testing.assert_allclose(z[1:] / z[:-1], np.exp(2j * np.pi * cycles), atol=1e-3)
+    assert cube.true_angle.values.tolist() == [angle]
+
+
+def test_the_longest_vectors_are_drawn(simulate):
+    cube = simulate("--channels 1024 --scans 1 --cells 8 --regimes sea")
+    assert np.mean(abs(whitened(cube)) ** 2) == pytest.approx(1, abs=0.05)
+
+
+def test_a_scene_without_pulses_records_none():
+    scene = simulation.Scene(targets=(Target(5, 0, 0.1, 10),))
+    identity = simulation.job(scene).identity
+    assert "pulses" not in identity
+    assert (identity["regimes"], identity["targets"]) == ("white,sea,sea/land,jammer", "5,0,0.1,10")
