@@ -6,9 +6,10 @@ RECORDINGS is a folder with the files that docs/evidence/real-data.md names.
 """
 
 import argparse
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +23,8 @@ from workflows.benchmarks import rivals
 PFA = 1e-3
 SKIPPED = 5  # scans, while the estimators settle
 LEVELS_DB = np.arange(-70, 21, 2.0)
+
+Ours = dict[str, dict[str, Any]]  # the keywords of ``process``, by the label of their row
 
 
 @dataclass(frozen=True)
@@ -102,16 +105,26 @@ def false_alarms(statistic: np.ndarray) -> float:
     return float((second > np.quantile(first, 1 - PFA, axis=0)).mean() / PFA)
 
 
-def level_needed(inputs: Forms, power: float, detector: str) -> float:
+def level_needed(inputs: Forms, power: float, detector: str, pfa: float = PFA) -> float:
     """The target's power over the interference's, in dB, for Pd = ½; the mean over the bank.
 
-    Thresholds are set with hindsight, so that every estimator has the same false-alarm rate.
+    Thresholds are set with hindsight, so that every estimator has the same false-alarm rate. Each
+    steering vector's level is interpolated between the two of ``LEVELS_DB`` that a bisection ends on.
     """
-    threshold = np.quantile(statistics(inputs)[detector], 1 - PFA, axis=0)
+    threshold = np.quantile(statistics(inputs)[detector], 1 - pfa, axis=0)
     phase = np.exp(2j * np.pi * np.random.default_rng(0).random((*inputs.mahalanobis.shape, 1)))
-    amplitudes = np.sqrt(power * 10 ** (LEVELS_DB / 10))
-    found = np.array([(statistics(inputs, a * phase)[detector] > threshold).mean(0) for a in amplitudes])
-    return float(np.mean([np.interp(0.5, np.maximum.accumulate(curve), LEVELS_DB) for curve in found.T]))
+
+    def found(index: np.ndarray) -> np.ndarray:
+        amplitude = np.sqrt(power * 10 ** (LEVELS_DB[index] / 10))
+        return (statistics(inputs, amplitude * phase)[detector] > threshold).mean(0)
+
+    low, high = np.zeros(len(threshold), int), np.full(len(threshold), len(LEVELS_DB) - 1)
+    while (high - low > 1).any():
+        middle = (low + high + 1) // 2
+        enough = (found(middle) > 0.5) | (middle == high)
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    ends = zip(np.transpose([found(low), found(high)]), LEVELS_DB[np.transpose([low, high])], strict=True)
+    return float(np.mean([np.interp(0.5, shares, levels) for shares, levels in ends]))
 
 
 def sphere_found(clutter: Recording, target: Recording, icm: np.ndarray) -> list[float]:
@@ -130,6 +143,27 @@ def product_false_alarms(cube: xr.DataArray) -> Iterator[str]:
         hits = hits.isel(scan=slice(half, None)).compute()
         ratio = float(hits.detection.where(hits.tested).mean()) / PFA
         yield f"{hits.mciwm_threshold} thresholds {ratio:.2f}"
+
+
+def command_line(description: str | None) -> tuple[Path, bool, Ours]:
+    """The folder of recordings, whether to run the rivals, and the settings of our rows by their labels."""
+    ours: dict[str, tuple[str, dict[str, Any]]] = {
+        "defaults": ("MC-IWM, defaults", {"oversampling": 1}),
+        "auto": ("MC-IWM, --auto", {"auto": True}),
+    }
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("recordings", type=Path)
+    parser.add_argument("--rows", choices=["rivals", *ours, "ours", "all"], default="all")
+    given = parser.parse_args()
+    chosen = dict(row for name, row in ours.items() if given.rows in (name, "ours", "all"))
+    return given.recordings, given.rows in ("rivals", "all"), chosen
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print each row as it comes. A short one leaves its last columns empty."""
+    print(f"\n{title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |{' |' * (len(columns) - len(row))}", flush=True)
 
 
 def main() -> None:
