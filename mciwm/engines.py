@@ -5,14 +5,17 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib import import_module
+from types import ModuleType
 
 import numpy as np
 
+from mciwm.blocks import ladder
 from mciwm.blocks.block import Block, Filtered
 from mciwm.blocks.packing import blank_row
 from mciwm.errors import DataWarning
 from mciwm.filter.model import Model, resolve
-from mciwm.filter.options import Options
+from mciwm.filter.options import LEARN, Options
 
 _trying = threading.Lock()
 
@@ -27,8 +30,8 @@ def filter_block(
     """
     if not model.compiled:
         from mciwm.blocks.stream import filter_block as run
-    elif kernel_works():
-        from mciwm.kernel import filter_block as run
+    elif kernel_works(model.laddered):
+        run = _kernel(model.laddered).filter_block
     else:
         from mciwm.blocks.fallback import filter_block as run
     return run(model, block, state, icm, single_scan)
@@ -37,24 +40,27 @@ def filter_block(
 def state_size(model: Model) -> int:
     """The numbers in one cell's state."""
     if model.compiled:
-        return blank_row(model).size
+        return (ladder.blank_row if model.laddered else blank_row)(model).size
     from mciwm.blocks import stream
 
     return stream.state_size(model)
 
 
-def kernel_works() -> bool:
-    """Whether this process can run the kernel. The first call compiles or loads it, or warns."""
+def kernel_works(laddered: bool = False) -> bool:
+    """Whether this process can run that kernel. The first call compiles or loads it, or warns."""
     with _trying:
-        return _try_kernel()
+        return _try_kernel(laddered)
+
+
+def _kernel(laddered: bool) -> ModuleType:
+    return import_module("mciwm.kernel.ladder" if laddered else "mciwm.kernel")
 
 
 @cache
-def _try_kernel() -> bool:
+def _try_kernel(laddered: bool) -> bool:
+    model = resolve(Options(tau=LEARN if laddered else None), 2, 2, real=False)
     try:
-        from mciwm import kernel
-
-        kernel.filter_block(resolve(Options(), 2, 2, real=False), Block(np.eye(2, dtype=complex)[None, None]))
+        _kernel(laddered).filter_block(model, Block(np.eye(2, dtype=complex)[None, None]))
     except (MemoryError, DataWarning):
         raise
     except Exception as error:  # numba and LLVM raise errors of any type

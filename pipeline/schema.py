@@ -2,12 +2,17 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from mciwm import __version__
 from mciwm.blocks.quality import Quality
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from mciwm.thresholds.ladder import Ladder
 
 FORMAT_VERSION = 1
 PREFIX = "mciwm_"
@@ -19,8 +24,8 @@ class Variable(NamedTuple):
     """Kept axes lead the dims, and ``snapshot`` is there only if the cube has it."""
 
     dims: tuple[str, ...]
-    # "sample": complex or real, as the data are. It and "real" follow --precision.
-    values: Literal["sample", "real", "float64", "uint8", "int32"]
+    # "sample": complex or real, as the data are. It and "real" follow --precision; "double sample" does not.
+    values: Literal["sample", "real", "double sample", "float64", "uint8", "int32"]
     long_name: str
     units_power: int = 0  # the power of the input's units that it carries
     attrs: Mapping[str, Any] = {}
@@ -47,6 +52,9 @@ VARIABLES = {
     "steering_vector": Variable(("steering", "channel"), "sample", "steering vector, v"),
     "spikiness": Variable(_CELL, "real", "standard deviation of the texture", attrs={"units": "dB"}),
     "censored": Variable(_CELL, "int32", "training snapshots left out as outliers"),
+    "ar_order": Variable(_CELL, "real", "posterior mean of the order, given the class ar"),
+    "memory": Variable(_CELL, "real", "posterior geometric mean of the memory, in scans"),
+    "inverse_band": Variable((*_CELL, "band_row", "band_lag"), "double sample", "the band of M^-1", -2),
     "filter_state": Variable(("range", "state_entry"), "float64", "the filter's state after the last scan"),
 }
 
@@ -78,3 +86,16 @@ def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
 def independent_snapshots(attrs: Mapping[str, Any]) -> float:
     """What a scan's training data are worth, in a result with these attributes."""
     return max(float(attrs[PREFIX + "snapshots"] / attrs.get(PREFIX + "oversampling", 1)), 1.0)
+
+
+def ladder_of(result: "xr.Dataset") -> "Ladder | None":
+    """The kinds of estimate in a result of the ladder; None for any other result."""
+    from mciwm.thresholds.ladder import Ladder
+
+    settings = stamped(result.attrs)
+    if "ar_orders" not in settings and settings.get("tau") != "learn":
+        return None
+    orders = 1 + max(map(int, str(settings.get("ar_orders", -1)).split(",")))
+    classes, real = [str(name) for name in result["structure"].values], result["samples"].dtype.kind != "c"
+    snapshots, elements = independent_snapshots(result.attrs), int(settings.get("elements", 1))
+    return Ladder(result.sizes["channel"], snapshots, classes, real, elements, orders)

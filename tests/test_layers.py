@@ -13,8 +13,8 @@ FORBIDDEN = {
     "pipeline": {"workflows"},
 }
 LAYERS = {
-    "mciwm": "errors exports options matrices steering detectors clutter classes filter signals baselines "
-    "structures arbitrary blocks kernel engines thresholds scattering",
+    "mciwm": "errors exports options matrices steering detectors band clutter classes filter signals "
+    "baselines structures arbitrary blocks kernel engines thresholds scattering",
     "pipeline": "schema files readers cube engine results plot terminal commands cli __main__",
 }
 

@@ -23,6 +23,7 @@ class Block:
     tested: slice = field(default_factory=lambda: slice(None))  # the cells to filter
     steering: np.ndarray | None = None  # (steering, channel)
     edges: tuple[int, ...] = ()  # the block's scans at which the clutter is known to change
+    dft: bool = False  # that ``mciwm.band.is_dft`` holds for the steering vectors, which saves time
 
     @property
     def cells(self) -> np.ndarray:

@@ -36,7 +36,7 @@ class Form(NamedTuple):
 def lay_out(model: Model) -> tuple[list[Form], int]:
     """The form of each class, and where the posterior mean begins."""
     m, forms, start = model.channels, [], MIXTURES
-    for structure in model.classes:
+    for structure in model.families:
         kind = WHITE if structure.name == "white" else SYMMETRIC if structure.real else HERMITIAN
         stride = MEAN + (1, m * (m + 1) // 2, m * (m + 1))[kind]
         g = m // structure.size * (2 if structure.real and not model.real else 1)

@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from mciwm import band
 from mciwm.blocks.block import Block, Filtered
 from mciwm.blocks.quality import Quality
 from mciwm.detectors import forms
-from mciwm.filter.algorithm import Estimate, State, blank_state, covariance, step, training_power
+from mciwm.filter.algorithm import Estimate, State, covariance, training_power
+from mciwm.filter.ladder import algorithm as ladder
+from mciwm.filter.ladder.rungs import band_shape
 from mciwm.filter.model import Model
+from mciwm.filter.tracker import algorithm_of
 from mciwm.filter.training import ABSENT, present, scatter
 from mciwm.matrices import adjoint
 
@@ -20,18 +24,19 @@ def filter_block(
     model: Model, block: Block, state: np.ndarray | None = None, icm: bool = True, single_scan: bool = False
 ) -> Filtered:
     """As ``mciwm.engines.filter_block``. Its states are laid out otherwise than the kernel's."""
-    blank = blank_state(model, block.cells.shape)
+    blank = algorithm_of(model).blank_state(model, block.cells.shape)
     arrays, after = run(model, block, blank if state is None else _unflatten(blank, state), icm, single_scan)
     return arrays, _flatten(after)
 
 
 def run(
-    model: Model, block: Block, current: State, icm: bool, single_scan: bool
-) -> tuple[dict[str, np.ndarray], State]:
+    model: Model, block: Block, current: Any, icm: bool, single_scan: bool
+) -> tuple[dict[str, np.ndarray], Any]:
     """Take the tested cells through the block's scans."""
     cells, windows = block.cells, block.windows
     places = (windows != ABSENT).sum(-1) * block.samples.shape[2]
-    rows = defaultdict(list)
+    rows, algorithm = defaultdict(list), algorithm_of(model)
+    unwanted = {"singular", *["icm"] * (not icm), *["ar_order", "memory"] * (not model.laddered)}
     for scan, samples in enumerate(block.samples):
         training = np.where(windows[..., None, None] == ABSENT, 0, samples[windows])
         z = training.reshape(len(cells), -1, model.channels).swapaxes(1, 2)
@@ -39,7 +44,7 @@ def run(
         if single_scan:
             current, estimate = _sample_covariance(model, before, z)
         else:
-            current, estimate = step(model, before, z, scan in block.edges)
+            current, estimate = algorithm.step(model, before, z, scan in block.edges)
 
         found, has_sample = present(z, axis=1).sum(-1), present(samples[cells])
         quality = (
@@ -50,10 +55,13 @@ def run(
             + Quality.SINGULAR * estimate.singular
         )
         tested = np.where(has_sample[..., None], samples[cells], np.nan)
-        reference = estimate.icm if block.training else covariance(model, before)
+        reference = estimate.icm if block.training else algorithm.covariance(model, before)
         inputs = forms(reference, tested, block.vectors)._asdict()
+        if model.laddered:
+            inverse = current.inverse.matrix * (1 / ladder.scale(model, current))[:, None, None]
+            rows["inverse_band"].append(band.from_matrix(inverse, band_shape(model)))
         for name, value in {**vars(estimate), **inputs, "quality": quality}.items():
-            if name != "singular" and (icm or name != "icm"):
+            if name not in unwanted:
                 rows[name].append(value)
     return {name: np.stack(values) for name, values in rows.items()}, current
 
@@ -84,12 +92,14 @@ def _sample_covariance(model: Model, state: State, z: np.ndarray) -> tuple[State
 
 def scratch_bytes(model: Model) -> int:
     """About what one cell's step holds at its peak."""
-    return 80 * state_size(model) + 64 * model.channels * (model.snapshots + model.channels**2)
+    return 80 * state_size(model) + 64 * model.channels * (
+        model.snapshots + model.channels ** (2 - model.laddered)
+    )
 
 
 def state_size(model: Model) -> int:
     """The numbers in one cell's state."""
-    return _flatten(blank_state(model, (1,))).size
+    return _flatten(algorithm_of(model).blank_state(model, (1,))).size
 
 
 def _leaves(nest: Any) -> Iterator[np.ndarray]:

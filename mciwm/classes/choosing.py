@@ -2,21 +2,48 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from mciwm.classes import autoregressive
 from mciwm.classes.arbitrary import AnyClass, Arbitrary
+from mciwm.classes.autoregressive import Autoregressive
 from mciwm.classes.structures import STANDARD, Structure, is_standard, standard
 from mciwm.errors import InputError
+
+Family = TypeVar("Family", bound=AnyClass | Autoregressive)
+
+
+def default_classes(real: bool) -> tuple[str, ...]:
+    return ("white", "general") if real else STANDARD
 
 
 def resolve_classes(
     chosen: Sequence[str | AnyClass] | None, channels: int, real: bool
 ) -> tuple[AnyClass, ...]:
     """The classes, checked against the data."""
-    if chosen is None:
-        chosen = ("white", "general") if real else STANDARD
-    classes = tuple(_fit(item, channels, real) for item in listed(chosen))
+    items = listed(default_classes(real) if chosen is None else chosen)
+    return _distinct(tuple(_fit(item, channels, real) for item in items))
+
+
+def ladder_classes(
+    chosen: Sequence[str | AnyClass] | None, channels: int, real: bool, elements: int
+) -> tuple[AnyClass | Autoregressive, ...]:
+    """The same for the ladder, which also takes ar, and runs white and general as the order 0."""
+
+    def fit(item: str | AnyClass) -> AnyClass | Autoregressive:
+        if isinstance(item, str) and autoregressive.is_named(item):
+            return autoregressive.named(item, channels, elements)
+        name = item if isinstance(item, str) else _fit(item, channels, real).name
+        if name in ("white", "general"):
+            return Autoregressive(name, 1 if name == "white" else channels, (0,))
+        return _fit(item, channels, real)
+
+    return _distinct(tuple(map(fit, listed(default_classes(real) if chosen is None else chosen))))
+
+
+def _distinct(classes: tuple[Family, ...]) -> tuple[Family, ...]:
     names = [family.name for family in classes]
     if not names or len(set(names)) < len(names):
         raise InputError(f"the classes are {names}. Give at least one, and each name once.")

@@ -126,7 +126,7 @@ def standard(name: str, channels: int, real: bool = False) -> Structure:
         return Structure(name, np.eye(channels), blocks=int(blocks[1]), real=real)
     if name != "persymmetric":
         raise InputError(
-            f"there is no class {name!r}. Choose among {', '.join(STANDARD)}, real, "
+            f"there is no class {name!r}. Choose among {', '.join(STANDARD)}, ar, real, "
             "blocks:K with a whole number K, and (in the pipeline) shape:FILE."
         )
     if real:

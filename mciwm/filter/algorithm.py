@@ -1,18 +1,15 @@
 """The MC-IWM filter, to read beside Algorithm 1 of Braca et al. ``mciwm.kernel`` is the same, compiled."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mciwm.classes.arbitrary import AnyClass
 from mciwm.classes.structures import Structure
-from mciwm.errors import InputError
 from mciwm.filter import merging, montecarlo, robust, transition, wishart
-from mciwm.filter.model import FLOOR, IMPOSSIBLE, Model, log_probability, resolve
+from mciwm.filter.model import FLOOR, IMPOSSIBLE, Model, log_probability
 from mciwm.filter.montecarlo import Seeds
-from mciwm.filter.options import Options
 from mciwm.filter.robust import Texture
 from mciwm.filter.training import Scatter, present, scatter
 from mciwm.filter.wishart import Mixture
@@ -33,6 +30,8 @@ class Estimate:
     singular: np.ndarray  # whether channels are dead or dependent
     # The mean zᴴM⁻¹z/m of the snapshots that were used: about 1, and more when the power has just risen.
     training_power: np.ndarray | float = np.nan
+    ar_order: np.ndarray | float = np.nan  # the posterior mean of the order, given the class ar
+    memory: np.ndarray | float = np.nan  # in scans, with ar or a learnt tau
 
 
 class State(NamedTuple):
@@ -45,59 +44,10 @@ class State(NamedTuple):
     scans: np.ndarray  # how many scans have passed, which seeds the Monte Carlo draws
 
 
-class Filter:
-    """Track the covariance of one cell's snapshots, or of any array of cells, from scan to scan.
-
-    The keywords are ``classes``, ``tau``, ``stay``, ``transition``, ``initial``, ``components``,
-    ``restart``, ``prior_power``, ``clutter``, ``censor``, ``merge``, ``oversampling`` and
-    ``seed``, as for ``process``.
-    The first scan settles whether the data are real, and the nominal N unless ``snapshots`` gives it.
-
-    >>> rng = np.random.default_rng(0)
-    >>> tracker = Filter(channels=4, tau=10)
-    >>> for _ in range(10):
-    ...     estimate = tracker.step(rng.normal(size=(4, 16)) + 1j * rng.normal(size=(4, 16)))
-    >>> tracker.classes[estimate.class_posterior.argmax()]
-    'white'
-    """
-
-    def __init__(self, channels: int, *, snapshots: int | None = None, **options: Any) -> None:
-        self._channels, self._snapshots, self._options = channels, snapshots, Options(**options)
-        self._running: tuple[Model, State] | None = None
-
-    @property
-    def classes(self) -> tuple[str, ...]:
-        """The names along ``class_posterior``; empty before the first scan."""
-        return tuple(structure.name for structure in self._running[0].classes) if self._running else ()
-
-    def step(self, z: ArrayLike, *, edge: bool = False) -> Estimate:
-        """Take in one scan, ``z`` of shape (..., channels, snapshots).
-
-        A snapshot that is not finite, or zero in every channel, is left out. ``edge`` says that the
-        clutter is known to change at this scan (the papers' KB-MC-IWM).
-        """
-        z = np.asarray(z)
-        if z.ndim < 2 or z.shape[-2] != self._channels:
-            raise InputError(f"z has the shape {z.shape}. Give (..., {self._channels} channels, snapshots).")
-        if self._running is None:
-            model = resolve(self._options, self._channels, self._snapshots or z.shape[-1], np.isrealobj(z))
-            self._running = model, blank_state(model, z.shape[:-2])
-        model, state = self._running
-        if z.shape[:-2] != state.started.shape:
-            raise InputError(
-                f"z has the cells {z.shape[:-2]}, after {state.started.shape}. Use a new Filter."
-            )
-        if model.real and np.iscomplexobj(z):
-            raise InputError("z is complex, and the first scan was real. Make every scan complex.")
-        state, estimate = step(model, state, z, edge)
-        self._running = model, state
-        return estimate
-
-
 def blank_state(model: Model, cells: tuple[int, ...]) -> State:
     """The state before any data. Its components hold places, and have no weight."""
     one, slots = np.ones(cells), model.options.components + 1
-    mixtures = tuple(wishart.join([wishart.fresh(c, one, IMPOSSIBLE * one)] * slots) for c in model.classes)
+    mixtures = tuple(wishart.join([wishart.fresh(c, one, IMPOSSIBLE * one)] * slots) for c in model.families)
     shape = one[..., None, None] * np.eye(model.channels)
     return State(mixtures, np.zeros(cells, bool), shape, Texture(one, 0 * one, 0 * one), 0 * one)
 
@@ -111,7 +61,7 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
 
     seeds = Seeds(model.options.seed, state.scans)
     priors = restart(model, predict(model, state.mixtures, edge, seeds), state.started, data)
-    updates = [update(c, prior, data, seeds) for c, prior in zip(model.classes, priors, strict=True)]
+    updates = [update(c, prior, data, seeds) for c, prior in zip(model.families, priors, strict=True)]
     log_weights = np.stack([mixture.log_weight for mixture, _ in updates], -2)
     log_evidence = np.logaddexp.reduce(log_weights, (-2, -1))
     mixtures = tuple(m._replace(log_weight=m.log_weight - log_evidence[..., None]) for m, _ in updates)
@@ -166,9 +116,9 @@ def predict(model: Model, posteriors: tuple[Mixture, ...], edge: bool, seeds: Se
     """Carry every component into every class, by (28) and (29), and keep the heaviest in each."""
     log_transition = log_probability(model.transition)
     priors = []
-    for t, target in enumerate(model.classes):
+    for t, target in enumerate(model.families):
         arrivals = []
-        for s, (source, posterior) in enumerate(zip(model.classes, posteriors, strict=True)):
+        for s, (source, posterior) in enumerate(zip(model.families, posteriors, strict=True)):
             moved = carry(source, target, posterior, model.step_dof(s == t, edge), seeds)
             arrivals.append(moved._replace(log_weight=moved.log_weight + log_transition[s, t]))
         mixture = wishart.join(arrivals)
@@ -201,7 +151,7 @@ def restart(model: Model, priors: list[Mixture], started: np.ndarray, data: Scat
         data.power if model.options.prior_power is None else np.full(started.shape, model.options.prior_power)
     )
     mixtures = []
-    for structure, prior, initial in zip(model.classes, priors, model.initial, strict=True):
+    for structure, prior, initial in zip(model.families, priors, model.initial, strict=True):
         old = prior._replace(log_weight=prior.log_weight + log_probability(1 - chance)[..., None])
         share = np.where(started, chance / len(priors), initial)
         mixtures.append(wishart.join([old, wishart.fresh(structure, power, log_probability(share))]))
@@ -211,7 +161,7 @@ def restart(model: Model, priors: list[Mixture], started: np.ndarray, data: Scat
 def posterior_mean(model: Model, mixtures: tuple[Mixture, ...], seeds: Seeds) -> np.ndarray:
     """Σ w E[f(R)] over all classes and components, exactly Hermitian."""
     mean = np.zeros((), complex)
-    for family, mixture in zip(model.classes, mixtures, strict=True):
+    for family, mixture in zip(model.families, mixtures, strict=True):
         if isinstance(family, Structure):
             mean = mean + family.embed((np.exp(mixture.log_weight)[..., None, None] * mixture.mean).sum(-3))
         else:

@@ -7,11 +7,13 @@ from math import sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mciwm.classes import autoregressive
 from mciwm.classes.arbitrary import AnyClass
-from mciwm.classes.choosing import resolve_classes
+from mciwm.classes.autoregressive import AR, Autoregressive
+from mciwm.classes.choosing import default_classes, ladder_classes, listed, resolve_classes
 from mciwm.classes.structures import is_standard
 from mciwm.errors import InputError
-from mciwm.filter.options import MAX_CHANNELS, Options
+from mciwm.filter.options import LEARN, MAX_BANDED, MAX_CHANNELS, Options
 from mciwm.options import require_whole
 
 # The logarithm of probability zero. It is finite, so that a difference of two is a number.
@@ -36,8 +38,8 @@ class Model:
     channels: int
     snapshots: int  # the nominal N of a scan
     real: bool  # whether the data are
-    classes: tuple[AnyClass, ...]
-    tau: float
+    classes: tuple[AnyClass | Autoregressive, ...]
+    tau: float  # unused where it is learnt
     transition: np.ndarray
     initial: np.ndarray
     options: Options
@@ -46,10 +48,35 @@ class Model:
     def compound(self) -> bool:
         return self.options.clutter == "compound"
 
+    @property
+    def learns(self) -> bool:
+        """Whether each cell learns its memory."""
+        return isinstance(self.options.tau, str)
+
+    @property
+    def ar(self) -> Autoregressive | None:
+        """The class ar, if it is among them."""
+        return next((c for c in self.classes if isinstance(c, Autoregressive) and c.name == AR), None)
+
+    @property
+    def laddered(self) -> bool:
+        """Whether ``mciwm.filter.ladder`` runs it, in place of the papers' algorithm."""
+        return self.learns or self.ar is not None
+
+    @property
+    def banded(self) -> bool:
+        """Whether the filter forms no m × m matrix."""
+        return self.laddered and not self.families and all(c.name != "general" for c in self.classes)
+
+    @property
+    def families(self) -> tuple[AnyClass, ...]:
+        """The classes of the papers' form, M = f(R). Outside the ladder that is all of them."""
+        return tuple(family for family in self.classes if not isinstance(family, Autoregressive))
+
     @cached_property
     def compiled(self) -> bool:
-        """Whether ``mciwm.kernel`` can run it: the papers' classes only, and no merging."""
-        return not self.options.merge and all(is_standard(family, self.real) for family in self.classes)
+        """Whether ``mciwm.kernel`` can run it: the papers' classes and ar only, and no merging."""
+        return not self.options.merge and all(is_standard(family, self.real) for family in self.families)
 
     @property
     def oversampling(self) -> float:
@@ -69,28 +96,26 @@ class Model:
         )
 
 
-def require_channels(channels: int) -> None:
-    if not 1 <= channels <= MAX_CHANNELS:
+def require_channels(channels: int, most: int = MAX_CHANNELS) -> None:
+    if not 1 <= channels <= most:
+        longer = f" The classes white and ar, without icm, take up to {MAX_BANDED}, and --auto chooses them."
         raise InputError(
-            f"the data have {channels} channels, and the filter takes 1 to {MAX_CHANNELS}. "
-            "Check which axis is the channel, or select fewer."
+            f"the data have {channels} channels, and the filter takes 1 to {most}. "
+            "Check which axis is the channel, or select fewer." + longer * (0 < channels <= MAX_BANDED)
         )
 
 
 def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Model:
     """Fill in the defaults that depend on the data's shape, and check the whole."""
-    require_channels(channels)
     require_whole("snapshots", snapshots, 1)
+    classes = _classes(options, channels, real)
     independent = max(snapshots / options.oversampling, 1)
-    tau = max(10.0, (6 * channels / independent) ** 2) if options.tau is None else float(options.tau)
-    if snapshots * tau <= channels + 4:
+    tau = max(10.0, (6 * channels / independent) ** 2) if options.tau in (None, LEARN) else float(options.tau)
+    if snapshots * tau <= channels + 4 and not needs_ladder(options):
         raise InputError(
             f"N·tau = {snapshots}·{tau:g} must exceed m + 4 = {channels + 4}. "
             f"Raise tau above {(channels + 4) / snapshots:.4g}, or train on more snapshots."
         )
-    classes = resolve_classes(options.classes, channels, real)
-    if options.clutter == "compound":
-        _require_free_scale(classes)
     names, count = [family.name for family in classes], len(classes)
     if options.transition is not None:
         transition = _probabilities("transition", options.transition, names, dimensions=2)
@@ -101,7 +126,35 @@ def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Mode
     initial = np.full(count, 1 / count)
     if options.initial is not None:
         initial = _probabilities("initial", options.initial, names, dimensions=1)
-    return Model(channels, snapshots, real, classes, tau, transition, initial, options)
+    model = Model(channels, snapshots, real, classes, tau, transition, initial, options)
+    if model.compound:
+        _require_free_scale(model.families)
+    return model
+
+
+def needs_ladder(options: Options) -> bool:
+    return options.tau == LEARN or any(map(autoregressive.is_named, listed(options.classes or ())))
+
+
+def _classes(options: Options, channels: int, real: bool) -> tuple[AnyClass | Autoregressive, ...]:
+    if options.least_memory and options.tau != LEARN:
+        raise InputError("least-memory bounds a memory that is learnt. Give tau learn too, or leave it out.")
+    if not needs_ladder(options):
+        require_channels(channels)
+        return resolve_classes(options.classes, channels, real)
+    if options.merge or options.components != Options.components:
+        raise InputError(
+            "with ar or tau learn, a class keeps one component for each order and memory. "
+            "Leave out components and merge."
+        )
+    elements, items = options.elements or 1, listed(options.classes or default_classes(real))
+    if channels % elements:
+        raise InputError(
+            f"{channels} channels are no whole number of pulses of {elements} elements. Mend elements."
+        )
+    banded = all(item == "white" or autoregressive.is_named(item) for item in items)
+    require_channels(channels, MAX_BANDED if banded else MAX_CHANNELS)
+    return ladder_classes(options.classes, channels, real, elements)
 
 
 def _require_free_scale(classes: tuple[AnyClass, ...]) -> None:

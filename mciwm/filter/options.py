@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mciwm.errors import InputError
-from mciwm.options import EVERYDAY, check, option
+from mciwm.options import EVERYDAY, check, count, option
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from mciwm.classes.arbitrary import AnyClass
 
-MAX_CHANNELS = 256
+MAX_CHANNELS = 256  # of any matrix that is formed whole
+MAX_BANDED = 1024  # channels, where none is
+LEARN = "learn"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,10 +24,11 @@ class Options:
 
     tau: Any = option(
         None,
-        "How slowly the covariance drifts. The filter remembers about √tau + ½ scans.",
+        "How slowly the covariance drifts. The memory is about √tau + ½ scans; learn finds each cell's own.",
         "TAU",
         kind=float,
         positive=True,
+        words=(LEARN,),
         shown="max(10, (6m/N)²), for m channels and N snapshots",
         group=EVERYDAY,
     )
@@ -35,10 +38,14 @@ class Options:
     censor: bool = option(False, "Leave out outlying training snapshots, such as targets.", group=EVERYDAY)
     classes: Sequence[str | AnyClass] | None = option(
         None,
-        "The structures; also real, blocks:K and shape:FILE.",
+        "The structures; also ar, ar:P, real, blocks:K and shape:FILE.",
         "NAMES",
         shown="white,persymmetric,general",
     )
+    elements: int | None = count(
+        "For ar: the channels of one pulse, in space-time vectors.", "J", 1, shown="as folded, or 1"
+    )
+    least_memory: float = option(0.0, "The shortest memory that tau learn tries.", "SCANS", least=0, most=1e6)
     stay: float = option(0.98, "Probability that the class stays from scan to scan.", "P", least=0, most=1)
     transition: Any = option(
         None, "The classes' whole transition matrix, as 0.9,0.1;0.2,0.8.", "ROWS|FILE", file=True

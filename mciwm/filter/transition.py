@@ -31,7 +31,7 @@ def diagonal_moments(source: Structure, target: Structure, mean: np.ndarray) -> 
     return squares.sum(-1), (np.abs(seen) ** 2).sum((-3, -2, -1))
 
 
-def stay(structure: AnyClass, posterior: Mixture, step_dof: float) -> Mixture:
+def stay(structure: AnyClass, posterior: Mixture, step_dof: float | np.ndarray) -> Mixture:
     """Carry each component through a Wishart step about itself. f plays no part, so this fits any class."""
     spread = matched_variance(structure, posterior.dof)
     return posterior._replace(dof=widened_dof(structure, spread, step_dof))

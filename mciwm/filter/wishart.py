@@ -78,16 +78,20 @@ def log_normaliser(scale: np.ndarray, dof: np.ndarray, h: float) -> np.ndarray:
     return gammas - h * dof * np.linalg.slogdet(scale).logabsdet
 
 
+def take(mixture: Mixture, slots: np.ndarray) -> Mixture:
+    """Each cell's components of the numbers ``slots`` (..., W)."""
+    log_weight, dof, variance = (
+        np.take_along_axis(part, slots, -1) for part in (mixture.log_weight, mixture.dof, mixture.variance)
+    )
+    return Mixture(log_weight, np.take_along_axis(mixture.mean, slots[..., None, None], -3), dof, variance)
+
+
 def prune(mixture: Mixture, keep: int) -> Mixture:
     """Keep the heaviest components, and give them the whole class's probability."""
-    order = np.argsort(-mixture.log_weight, axis=-1, kind="stable")[..., :keep]
-    log_weight, dof, variance = (
-        np.take_along_axis(part, order, -1) for part in (mixture.log_weight, mixture.dof, mixture.variance)
-    )
-    log_weight = log_weight - np.logaddexp.reduce(log_weight, -1, keepdims=True)
+    kept = take(mixture, np.argsort(-mixture.log_weight, axis=-1, kind="stable")[..., :keep])
+    log_weight = kept.log_weight - np.logaddexp.reduce(kept.log_weight, -1, keepdims=True)
     log_weight = log_weight + np.logaddexp.reduce(mixture.log_weight, -1, keepdims=True)
-    mean = np.take_along_axis(mixture.mean, order[..., None, None], -3)
-    return Mixture(np.maximum(log_weight, IMPOSSIBLE), mean, dof, variance)
+    return kept._replace(log_weight=np.maximum(log_weight, IMPOSSIBLE))
 
 
 def matched_dof(structure: AnyClass, variance: np.ndarray) -> np.ndarray:
@@ -102,7 +106,7 @@ def matched_variance(structure: AnyClass, dof: np.ndarray) -> np.ndarray:
     return c / (dof - structure.size - least)
 
 
-def widened_dof(structure: AnyClass, spread: np.ndarray, step_dof: float) -> np.ndarray:
+def widened_dof(structure: AnyClass, spread: np.ndarray, step_dof: float | np.ndarray) -> np.ndarray:
     """The matched ν after a Wishart step, whose random centre has the relative variance ``spread``."""
     return matched_dof(structure, spread + (2 if structure.real else 1) / step_dof * (1 + spread))
 

@@ -1,7 +1,8 @@
 """The filter, compiled: the same steps as ``mciwm.filter``, on eight cells at a time.
 
 Its modules mirror the readable ones. ``lanes`` supplies the vector type, ``layout`` says
-where things lie, and ``sweep`` is the loop over cells and scans.
+where things lie, and ``sweep`` is the loop over cells and scans. ``ladder`` is the twin of
+``mciwm.filter.ladder``.
 """
 
 from collections.abc import Callable
@@ -12,14 +13,13 @@ from numba.core import event
 
 from mciwm.blocks.block import Block, Filtered
 from mciwm.blocks.packing import blank_row
-from mciwm.errors import InputError
 from mciwm.filter.model import Model
-from mciwm.filter.training import ABSENT
 from mciwm.kernel import layout
 from mciwm.kernel.cache import cached
-from mciwm.kernel.lanes import LANES, Memory, allocate
+from mciwm.kernel.lanes import Memory, allocate
 from mciwm.kernel.outputs import Outputs, Tests
-from mciwm.kernel.sweep import Task, run
+from mciwm.kernel.sweep import Room, run
+from mciwm.kernel.task import Task, floats, last_states
 
 __all__: list[str] = []  # the pipeline's engine, and no part of the public interface
 
@@ -31,31 +31,10 @@ def filter_block(
 ) -> Filtered:
     """As ``mciwm.engines.filter_block``."""
     constants, blank = layout.constants(model, single_scan), blank_row(model)
-    scans, cells, snapshots, m = block.samples.shape
-    dtype = float if model.real else complex
-    windows, steering = np.column_stack([block.windows, block.cells]), block.vectors
-    tested, window, directions = len(windows), windows.shape[1] - 1, len(steering)
-    state = np.broadcast_to(blank, (tested, blank.size)) if state is None else state
-    # Compiled code checks no bounds.
-    if m != model.channels or steering.shape[1] != m or state.shape != (tested, blank.size):
-        raise InputError(f"the samples, steering vectors or state do not fit {model.channels} channels.")
-
-    def floats(values: np.ndarray) -> Memory:
-        return Memory(np.ascontiguousarray(values.astype(dtype, casting="same_kind", copy=False)))
-
-    task = Task(
-        scans=scans,
-        cells=cells,
-        tested=tested,
-        window=window,
-        own=bool(block.training == 0),
-        keep_icm=bool(icm),
-        samples=floats(block.samples),
-        steering=floats(steering),
-        edges=Memory(np.isin(np.arange(scans), block.edges).astype(float)),
-        planes=Memory(np.zeros((scans, snapshots, 2 * m + 1, cells + 1))),
-        windows=_into_lanes(np.where(windows == ABSENT, cells, windows), cells),
-        states=_into_lanes(state, blank),
+    task, (scans, _, snapshots, m) = Task.of(model, block, state, blank, icm), block.samples.shape
+    dtype, tested, directions = float if model.real else complex, task.tested, len(block.vectors)
+    room = Room(
+        steering=floats(model, block.vectors),
         spare_state=allocate(blank.size),
         gains=allocate(constants.classes * (constants.components + 1)),
         classes=allocate(constants.classes),
@@ -74,7 +53,8 @@ def filter_block(
     _run(
         constants,
         task,
-        layout.work(constants, window * snapshots),
+        room,
+        layout.work(constants, task.window * snapshots),
         tests,
         Outputs(*map(Memory, arrays.values())),
     )
@@ -85,8 +65,7 @@ def filter_block(
     )
     if not icm:
         del arrays["icm"]
-    groups = task.states.array.reshape(-1, blank.size, LANES)
-    return arrays, groups.swapaxes(1, 2).reshape(-1, blank.size)[:tested]
+    return arrays, last_states(task, blank.size)
 
 
 def on_compiling(announce: Callable[[], None]) -> AbstractContextManager[object]:
@@ -94,21 +73,10 @@ def on_compiling(announce: Callable[[], None]) -> AbstractContextManager[object]
 
     class Listener(event.Listener):
         def on_start(self, started: event.Event) -> None:
-            if started.data["dispatcher"] is _run:
+            if started.data["dispatcher"].py_func.__name__ == "run":
                 announce()
 
         def on_end(self, ended: event.Event) -> None:
             pass
 
     return event.install_listener("numba:compile", Listener())
-
-
-def _into_lanes(rows: np.ndarray, padding: np.ndarray | int) -> Memory:
-    """From (cell, entry) to (group, entry, lane). The last group's spare lanes take ``padding``."""
-    (cells, entries), whole = rows.shape, len(rows) // LANES
-    memory = allocate(-(-cells // LANES) * entries)
-    groups = memory.array.reshape(-1, entries, LANES).swapaxes(1, 2)
-    groups[:whole] = rows[: whole * LANES].reshape(whole, LANES, entries)
-    groups[whole:] = padding
-    groups[whole:, : cells % LANES] = rows[whole * LANES :]
-    return memory

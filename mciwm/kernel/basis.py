@@ -7,6 +7,7 @@ matrices: persymmetric is the real part of general, and white is the mean of its
 from mciwm.kernel.lanes import Floats, Lanes, Rows, compiled
 from mciwm.kernel.layout import Constants
 from mciwm.kernel.matrices import entry
+from mciwm.kernel.task import is_present
 
 ROOT_HALF = 0.5**0.5
 
@@ -15,11 +16,7 @@ ROOT_HALF = 0.5**0.5
 def rotate(model: Constants, z: Floats, y: Floats, stride: int) -> None:
     """Write U z to rows of ``y`` that lie ``stride`` apart, and then 1. A missing sample leaves them zero."""
     m = model.channels
-    parts = 1 if model.real else 2
-    power = 0.0
-    for i in range(parts * m):
-        power += z[i] * z[i]
-    if not 0 < power < float("inf"):
+    if not is_present(z, m if model.real else 2 * m):
         return
     y[2 * m * stride] = 1.0
     if model.real:

@@ -20,13 +20,21 @@ from numba.core.caching import FunctionCache
 
 from mciwm.errors import DataWarning
 
+# The other modules whose constants are compiled in.
+SHARED = (
+    "filter/model.py",
+    "filter/ladder/rungs.py",
+    "blocks/packing.py",
+    "blocks/ladder.py",
+    "blocks/quality.py",
+)
+
 
 @cache
 def folder() -> Path | None:
     """Where this version of the kernel is kept, or None if nowhere can be written."""
     package = Path(__file__).parent
-    shared = [package.parent / name for name in ("filter/model.py", "blocks/packing.py", "blocks/quality.py")]
-    sources = [*sorted(package.glob("*.py")), *shared]
+    sources = [*sorted(package.rglob("*.py")), *(package.parent / name for name in SHARED)]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     for root in _roots():
         try:

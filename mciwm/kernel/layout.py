@@ -52,16 +52,20 @@ class Work(NamedTuple):
     white_ratios: Rows  # its X / Q on the way to the white class; 0 until it is needed
 
 
+def speckle(model: Model) -> tuple[float, float, float, float]:
+    """The constants ``censor_ratio`` to ``speckle_log_gamma``."""
+    if not (model.compound or model.options.censor):
+        return inf, 1.0, 0.0, 0.0
+    from mciwm.filter import robust  # and with it SciPy, which the default run does without
+
+    order, ratio = robust.speckle_order(model), robust.censor_ratio(model) if model.options.censor else inf
+    return float(ratio), float(order), robust.speckle_variance(model), lgamma(order)
+
+
 def constants(model: Model, single_scan: bool = False) -> Constants:
     m, options = model.channels, model.options
     forms, shape = lay_out(model)
-    order, speckle_variance, censor_ratio = 1.0, 0.0, inf
-    if model.compound or options.censor:
-        from mciwm.filter import robust  # and with it SciPy, which the default run does without
-
-        order, speckle_variance = robust.speckle_order(model), robust.speckle_variance(model)
-        censor_ratio = robust.censor_ratio(model) if options.censor else inf
-
+    censor_ratio, order, speckle_variance, speckle_log_gamma = speckle(model)
     return Constants(
         channels=int(m),
         real=bool(model.real),
@@ -78,10 +82,10 @@ def constants(model: Model, single_scan: bool = False) -> Constants:
         share=1 / model.oversampling,
         single_scan=bool(single_scan),
         compound=bool(model.compound),
-        censor_ratio=float(censor_ratio),
-        speckle_order=float(order),
+        censor_ratio=censor_ratio,
+        speckle_order=order,
         speckle_variance=speckle_variance,
-        speckle_log_gamma=lgamma(order),
+        speckle_log_gamma=speckle_log_gamma,
         shape=shape,
     )
 

@@ -1,6 +1,7 @@
 """Weights for training snapshots in spiky clutter, or among targets, as in ``mciwm.filter.robust``."""
 
 from math import inf, pi
+from math import log as ln
 
 from mciwm.blocks.packing import LEVEL, POWER, STARTED, VARIANCE
 from mciwm.filter.model import TYLER_STEPS
@@ -9,6 +10,8 @@ from mciwm.kernel.layout import Constants, Work
 from mciwm.kernel.matrices import add_diagonal, factorise, whiten
 from mciwm.kernel.special import exp, log
 from mciwm.kernel.training import Scatter, scatter, total, valid
+
+DECIBELS = 10 / ln(10)
 
 
 @compiled

@@ -40,23 +40,29 @@ def scatter(model: Constants, work: Work, weighted: Rows, count: Lanes) -> Scatt
     """S = Σ w z zᴴ, from the snapshots and their ``weighted`` copies, and its geometric mean power."""
     m, matrix = model.channels, work.scatter
     outer(weighted, work.snapshots, m, work.columns, matrix)
-    power, rank, log_det = trace(matrix, m), lanes(0), lanes(0)
+    rank, log_power = measure(matrix, m, model.real, work.columns, count, work)
+    short, dead = (rank < m) & (count > 0), count < 0
+    if some(short):
+        floor = FLOOR * trace(matrix, m)
+        for i in range(m):
+            dead = dead | (original(model, matrix, i, i)[0] <= floor)
+        add_diagonal(matrix, m, where(rank < m, floor, 0))
+    return Scatter(count, log_power, (dead & short & (count >= DEAD_AFTER)) | (rank < minimum(count, m)))
 
-    if work.columns >= m:
-        determinant = factorise(matrix, m, model.real, work.spare_factor)
+
+@compiled
+def measure(matrix: Rows, m: int, real: bool, columns: int, count: Lanes, work: Work) -> tuple[Lanes, Lanes]:
+    """The rank of a sum of ``count`` outer products, at most ``columns``, and the log of its mean power."""
+    power, rank, log_det = trace(matrix, m), lanes(0), lanes(0)
+    if columns >= m:
+        determinant = factorise(matrix, m, real, work.spare_factor)
         rank = where((count >= m) & (determinant.least_pivot > SURELY_FULL), m, 0)
         log_det = determinant.log
     doubtful = (rank < m) & (count > 0)
-    dead = count < 0
     if some(doubtful):
-        most = min(m, work.columns)
+        most = min(m, columns)
         found = gram(matrix, m, most, work.root, work.spare_matrix)
-        padded = factorise(work.spare_matrix, most, model.real, work.spare_factor).log
+        padded = factorise(work.spare_matrix, most, real, work.spare_factor).log
         log_det = where(doubtful, padded - (most - found) * log(power), log_det)
         rank = where(doubtful, found, rank)
-        for i in range(m):
-            dead = dead | (original(model, matrix, i, i)[0] <= FLOOR * power)
-        add_diagonal(matrix, m, where(rank < m, FLOOR * power, 0))
-
-    log_power = where(count > 0, log_det / maximum(rank, 1) - log(maximum(count, 1)), 0)
-    return Scatter(count, log_power, (dead & doubtful & (count >= DEAD_AFTER)) | (rank < minimum(count, m)))
+    return rank, where(count > 0, log_det / maximum(rank, 1) - log(maximum(count, 1)), 0)

@@ -6,6 +6,7 @@ The functions on the filter's outputs take consecutive scans along the first axi
 import numpy as np
 from scipy import special
 
+from mciwm import band
 from mciwm.detectors import Forms
 
 
@@ -35,18 +36,28 @@ def previous(values: np.ndarray, first: float = np.nan) -> np.ndarray:
     return np.concatenate([np.full_like(values[:1], first), values[:-1]])
 
 
-def is_target(inputs: Forms, samples: np.ndarray, vectors: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+def unsteering(vectors: np.ndarray) -> np.ndarray | None:
+    """What turns the matched outputs back into M⁻¹z; None if the ``vectors`` do not span the channels."""
+    count, m = vectors.shape
+    if count >= m and band.is_dft(vectors):
+        return vectors * (m / count)
+    return np.linalg.pinv(vectors.conj().T) if np.linalg.matrix_rank(vectors, rtol=1e-3) == m else None
+
+
+def is_target(
+    inputs: Forms, samples: np.ndarray, back: np.ndarray | None, snapshots: np.ndarray
+) -> np.ndarray:
     """Whether one added direction accounts for a scan's departure from M, as a target's would.
 
-    ``samples`` (..., snapshot, m) are those of one cell, and ``snapshots`` (...) is M's K. If the
-    ``vectors`` span the channels the direction may be any; otherwise it must be one of them.
+    ``samples`` (..., snapshot, m) are those of one cell, and ``snapshots`` (...) is M's K. ``back`` is the
+    steering vectors' ``unsteering``. With one the direction may be any; otherwise it must be one of them.
     """
     m = samples.shape[-1]
     present = np.isfinite(inputs.mahalanobis)
     count = present.sum(-1)
-    if np.linalg.matrix_rank(vectors, rtol=1e-3) == m:
-        whitened = np.nan_to_num(inputs.matched_output) @ np.linalg.pinv(vectors.conj().T)
-        scatter = whitened.mT @ np.where(present[..., None], samples, 0).conj()
+    if back is not None:
+        whitened, z = np.nan_to_num(inputs.matched_output) @ back, np.where(present[..., None], samples, 0)
+        scatter = whitened.mT @ z.conj() if z.shape[-2] >= m else z.conj() @ whitened.mT  # alike but in size
         strongest, others = np.linalg.eigvals(scatter).real.max(-1), np.maximum(count - 1, 0) * (m - 1)
     else:
         strongest, others = np.nansum(inputs.sinr(), axis=-2).max(-1), count * (m - 1)
@@ -55,6 +66,16 @@ def is_target(inputs: Forms, samples: np.ndarray, vectors: np.ndarray, snapshots
     # error, and a strongest direction near the edge of the Marchenko-Pastur law.
     allowed = (1 + m / snapshots) * (others + 4 * np.sqrt(others)) + 1e-6 * strongest
     return (strongest > 2 * (np.sqrt(count) + np.sqrt(m)) ** 2) & (rest <= allowed)
+
+
+def is_usual_but_for_one(inputs: Forms, channels: int, real: bool) -> np.ndarray:
+    """Whether a snapshot has the power that M expects, apart from its strongest steering vector.
+
+    The ladder can fit a weak target from one snapshot, and so suspects a change where only that came.
+    """
+    others = channels - 1
+    rest = inputs.mahalanobis - inputs.sinr().max(-1)
+    return np.abs(rest - others) <= 4 * np.sqrt(others * (2 if real else 1))
 
 
 def cell_average(sinr: np.ndarray, pfa: float, real: bool, target: np.ndarray) -> np.ndarray:

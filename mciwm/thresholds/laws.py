@@ -63,7 +63,7 @@ def exact(
     counts = np.asarray(snapshots, float)
     enough = np.isfinite(counts) & (counts >= fewest(structure, channels))
     distinct, which = np.unique(counts[enough], return_inverse=True)
-    odds = _solve(detector, pfa, _law(structure, channels, distinct[:, None], real, pfa))
+    odds = solve(detector, pfa, law(structure, channels, distinct[:, None], real, pfa))
     threshold = np.full(counts.shape, np.nan)
     threshold[enough] = (odds if detector == "amf" else odds / (1 + odds))[which]
     return threshold
@@ -85,7 +85,8 @@ def check(detector: str, pfa: float, channels: int) -> None:
         raise InputError("with one channel ACE is always 1. Choose the detector amf or kelly.")
 
 
-def _law(structure: str, m: int, snapshots: np.ndarray, real: bool, pfa: float) -> Law:
+def law(structure: str, m: int, snapshots: np.ndarray, real: bool, pfa: float) -> Law:
+    """The law of a class, for ``snapshots`` (K, 1)."""
     half = 0.5 if real else 1.0
     if structure == "white":
         scale, dof = snapshots * m, half * (snapshots * m + m - 1)
@@ -135,7 +136,7 @@ def _beta_odds(a: float, b: np.ndarray, pfa: float) -> tuple[np.ndarray, np.ndar
     return nodes, np.concatenate([weights[::-1], weights]) / (2 * weights.sum())
 
 
-def _solve(detector: Detector, pfa: float, law: Law) -> np.ndarray:
+def solve(detector: Detector, pfa: float, law: Law) -> np.ndarray:
     """The AMF's threshold, or η / (1 − η) for the threshold η of the others, for each K."""
     from scipy.optimize.elementwise import find_root
 

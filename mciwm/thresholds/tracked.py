@@ -23,10 +23,11 @@ class Table:
 
     detector: Detector
     nodes: np.ndarray  # (class, node): K
-    levels: np.ndarray  # (class, node): the thresholds, through ``_straighten``
+    levels: np.ndarray  # (class, node): the thresholds, through ``straighten``
     wait: int  # the scans that go untested from a start or a change on
     wary: int  # the scans, counted likewise, in which a class takes the threshold of its ``fallback``
     fallback: np.ndarray  # (class,): a row of ``nodes`` and ``levels``
+    carries: bool = True  # whether a change of class costs the filter its past. In the ladder it does not.
 
     @property
     def lookback(self) -> int:
@@ -40,9 +41,19 @@ class Table:
 
         The arguments are the filter's outputs, with consecutive scans along their first axis.
         """
-        which = class_posterior.argmax(axis=-1)
-        young = changes.recent(changes.evident(effective_snapshots, change_probability), self.wary)
-        which[young] = self.fallback[which[young]]
+        return self.of_rows(effective_snapshots, class_posterior.argmax(axis=-1), change_probability)
+
+    def history(self, effective_snapshots: np.ndarray) -> np.ndarray:
+        """K, as far as a fall in it shows a change of the interference."""
+        return effective_snapshots if self.carries else np.ones_like(effective_snapshots)
+
+    def of_rows(
+        self, effective_snapshots: np.ndarray, rows: np.ndarray, change_probability: np.ndarray
+    ) -> np.ndarray:
+        """As ``thresholds``, from each estimate's row in the table."""
+        history = self.history(effective_snapshots)
+        young = changes.recent(changes.evident(history, change_probability), self.wary)
+        which = np.where(young, self.fallback[rows], rows)
         levels = np.full(effective_snapshots.shape, np.nan)
         for index, (nodes, curve) in enumerate(zip(self.nodes, self.levels, strict=True)):
             chosen = which == index
@@ -50,8 +61,8 @@ class Table:
         if self.wait:
             # An estimate that lags behind a fall in power quiets the AMF and Kelly's test, but not ACE.
             find = changes.suspected if self.detector == "ace" else changes.evident
-            levels[changes.recent(find(effective_snapshots, change_probability), self.wait)] = np.nan
-        return _bend(self.detector, levels, effective_snapshots)
+            levels[changes.recent(find(history, change_probability), self.wait)] = np.nan
+        return bend(self.detector, levels, effective_snapshots)
 
 
 def tabulate(
@@ -117,10 +128,10 @@ def _curve(detector: Detector, pfa: float, m: int, snapshots: float, kind: str, 
     nodes = lowest - 1 + np.geomspace(1, 1e4 + 100 * m, NODES)
     counts = nodes - prior * np.minimum(1, 1.5 * snapshots / nodes) ** 2
     thresholds = laws.exact(detector, pfa, m, counts, kind, real=real)
-    return np.stack([nodes, _straighten(detector, thresholds, counts)])
+    return np.stack([nodes, straighten(detector, thresholds, counts)])
 
 
-def _straighten(detector: Detector, threshold: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+def straighten(detector: Detector, threshold: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
     """A function of the threshold that is nearly linear in 1/K, and has a limit as K grows."""
     if detector == "amf":
         return np.log(threshold)
@@ -128,8 +139,8 @@ def _straighten(detector: Detector, threshold: np.ndarray, snapshots: np.ndarray
     return np.log(odds) + (np.log(snapshots) if detector == "kelly" else 0)
 
 
-def _bend(detector: Detector, level: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
-    """The inverse of ``_straighten``."""
+def bend(detector: Detector, level: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """The inverse of ``straighten``."""
     if detector == "amf":
         return np.exp(level)
     return 1 / (1 + np.exp(-level) * (snapshots if detector == "kelly" else 1))

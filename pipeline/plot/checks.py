@@ -1,12 +1,15 @@
 """Whether the samples under test follow the laws that the model gives them."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from mciwm.classes.autoregressive import AR, spent
 from mciwm.detectors import Forms, statistic
+from mciwm.thresholds.ladder import threshold_of_order
 from mciwm.thresholds.laws import LAWS, exact, fewest
 from pipeline.plot.pooling import lattice, take
 from pipeline.plot.views import by_cell, by_snapshot
@@ -31,66 +34,98 @@ class Fit:
     # The interquartile range of zᴴM⁻¹z, in normal scores, over the model's. Outliers leave it alone.
     spread: float
     faint: float  # the share below the thousandth quantile of that law
+    unsettled: int = 0  # the samples that were passed over, since their estimates had too few snapshots
+
+
+class Sample(NamedTuple):
+    """Cell-scans, with what is known of the M that tests each."""
+
+    forms: Forms
+    snapshots: np.ndarray  # K
+    laws: np.ndarray  # the name of its class's law, or ar
+    orders: np.ndarray  # whole ones, where the law is ar
+    unsettled: int
 
 
 def check_fit(result: xr.Dataset) -> Fit:
     """Check an evenly spread sample of the unflagged cells."""
-    forms, snapshots, laws = _sample(result)
     channels, real = result.sizes["channel"], result["samples"].dtype.kind != "c"
-    usable = np.isfinite(forms.mahalanobis)
+    elements = int(result.attrs.get("mciwm_elements", 1))
+    sample = _sample(result, elements)
+    usable = np.isfinite(sample.forms.mahalanobis)
     samples = int(usable.sum())
     if not samples:
-        return Fit(0, {}, {}, np.nan, np.nan)
+        return Fit(0, {}, {}, np.nan, np.nan, sample.unsettled)
 
-    tail = _mahalanobis_tail(forms.mahalanobis, snapshots[:, None], laws[:, None], channels, real)[usable]
+    tail = _mahalanobis_tail(sample, channels, elements, real)[usable]
     power = {rate: float(np.mean(tail < rate)) for rate in RATES if rate * samples >= FEWEST_EXPECTED}
     quartiles = special.ndtri(np.clip(np.quantile(tail, [0.25, 0.75]), 1e-300, 1 - 1e-16))
     spread = float(np.diff(quartiles).item() / (2 * special.ndtri(0.75)))
 
     direction = {}
-    coherence = statistic("ace", forms, snapshots)
+    coherence = statistic("ace", sample.forms, sample.snapshots)
     for rate in power if channels > 1 else ():
-        threshold = np.empty(len(snapshots))
-        for law in np.unique(laws):
-            # Rounded to a few values, since each threshold is a quadrature.
-            floor = fewest(law, channels)
-            rounded = floor + 2 ** (np.round(4 * np.log2(snapshots[laws == law] - floor)) / 4)
-            threshold[laws == law] = exact("ace", rate, channels, rounded, law, real=real)
+        threshold = _ace_thresholds(sample, rate, channels, elements, real)
         direction[rate] = float(np.mean((coherence > threshold[:, None, None])[usable]))
-    return Fit(samples, power, direction, spread, float(np.mean(tail > 0.999)))
+    return Fit(samples, power, direction, spread, float(np.mean(tail > 0.999)), sample.unsettled)
 
 
-def _sample(result: xr.Dataset) -> tuple[Forms, np.ndarray, np.ndarray]:
-    """The forms of the sampled cells, with the effective snapshots and the law of the M in them."""
+def _sample(result: xr.Dataset, elements: int) -> Sample:
     tested = take(result, "mahalanobis", "matched_output", "steering_gain")
-    estimate = take(result, "effective_snapshots", "class_posterior", "quality")
-    scans = result.sizes["scan"]
+    estimate = take(
+        result, "effective_snapshots", "class_posterior", "quality", *["ar_order"] * ("ar_order" in result)
+    )
+    scans, m = result.sizes["scan"], result.sizes["channel"]
     if result.attrs.get("mciwm_training") == 0 and scans > 1:
         # A cell that trains on itself is tested against the estimate of the scan before.
         tested = [each.isel(scan=slice(1, None)) for each in tested]
         estimate = [each.isel(scan=slice(None, -1)) for each in estimate]
     points = max(1, SAMPLED_VALUES // (result.sizes.get("snapshot", 1) * max(8, result.sizes["steering"])))
     sampled = lattice(tested + estimate, points, most_cells=max(1000, points // scans))
-    q, matched, gain, snapshots, posterior, quality = sampled
+    q, matched, gain, snapshots, posterior, quality, *order = sampled
 
     # A class without a law of its own is judged as the general class, which holds it.
-    names = [name if name in LAWS else "general" for name in result["structure"].values]
-    best = posterior.argmax(-1)
-    floors = np.array([fewest(name, result.sizes["channel"]) for name in names])
-    keep = (quality == 0) & (snapshots >= floors[best] + 1)
+    names = [
+        name if name in (*LAWS, *[AR] * len(order)) else "general" for name in result["structure"].values
+    ]
+    best, orders = posterior.argmax(-1), np.rint(np.nan_to_num(order[0] if order else 0 * quality))
+    laws, floors = np.array(names)[best], np.array([0 if name == AR else fewest(name, m) for name in names])
+    floor = np.where(laws == AR, 2 * spent(orders, m // elements, elements), floors[best])
+    keep = (quality == 0) & (snapshots >= floor + 1)
     forms = Forms(by_cell(q)[keep].astype(float), by_snapshot(matched)[keep], gain[keep])
-    return forms, snapshots[keep].astype(float), np.array(names)[best[keep]]
+    unsettled = int(np.isfinite(by_cell(q)[(quality == 0) & ~keep]).sum())
+    return Sample(forms, snapshots[keep].astype(float), laws[keep], orders[keep].astype(int), unsettled)
 
 
-def _mahalanobis_tail(
-    q: np.ndarray, snapshots: np.ndarray, laws: np.ndarray, m: int, real: bool
-) -> np.ndarray:
+def _ace_thresholds(sample: Sample, rate: float, m: int, elements: int, real: bool) -> np.ndarray:
+    threshold = np.empty(len(sample.snapshots))
+    for law in set(sample.laws) - {AR}:
+        # Rounded to a few values, since each threshold is a quadrature.
+        floor, chosen = fewest(law, m), sample.laws == law
+        rounded = floor + 2 ** (np.round(4 * np.log2(sample.snapshots[chosen] - floor)) / 4)
+        threshold[chosen] = exact("ace", rate, m, rounded, law, real=real)
+    for order in np.unique(sample.orders[sample.laws == AR]):
+        chosen = (sample.laws == AR) & (sample.orders == order)
+        threshold[chosen] = threshold_of_order(
+            "ace", rate, m, elements, order, sample.snapshots[chosen], real
+        )
+    return threshold
+
+
+def _mahalanobis_tail(sample: Sample, m: int, elements: int, real: bool) -> np.ndarray:
     """The probability of a larger zᴴM⁻¹z, were M the class's ML estimate from K snapshots.
 
     q / C is beta prime (hm, b), with h = 1 for complex data and ½ for real data. That is exact for the
-    white and the general class. For the persymmetric class, b is chosen to give the right mean.
+    white and the general class. For the others, b is chosen to give the right mean.
     """
-    half = 0.5 if real else 1.0
-    scale = np.where(laws == "white", snapshots * m, snapshots)
-    dof = np.select([laws == "white", laws == "general"], [scale, snapshots - m + 1], snapshots - (m - 1) / 2)
-    return special.betainc(half * dof, half * m, scale / (scale + q))
+    half, snapshots, laws = 0.5 if real else 1.0, sample.snapshots, sample.laws
+    windows = np.select([laws == "white", laws == AR], [m, m // elements - sample.orders], 1)
+    lost = np.select(
+        [laws == "white", laws == "general", laws == AR],
+        [1, m, elements * (2 * sample.orders + 1)],
+        (m + 1) / 2,
+    )
+    scale = (snapshots * windows)[:, None]
+    return special.betainc(
+        half * (scale - lost[:, None] + 1), half * m, scale / (scale + sample.forms.mahalanobis)
+    )

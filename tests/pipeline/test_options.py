@@ -37,7 +37,7 @@ def test_a_signature_shows_every_option_with_its_default(function, settings):
 def test_every_option_of_process_is_recorded():
     """The record tells one run from another, so an option that it lacks could change in mid-run."""
     cube = xr.DataArray(np.ones((2, 30, 2)), dims=("scan", "range", "channel"))
-    assert set(declared(process.Settings)) <= set(make_plan(cube, process.Settings()).record())
+    assert set(declared(process.Settings)) <= set(make_plan(cube, process.Settings(auto=True)).record())
 
 
 def test_numbers_and_flags_may_be_numpys():
@@ -70,6 +70,7 @@ def test_a_filter_that_was_pickled_under_the_first_paths_goes_on():
     z = np.random.default_rng(0).normal(size=(2, 3, 6))
     (tracker := Filter(3)).step(z[0])
     saved = pickle.dumps(tracker, protocol=0).replace(b"filter.algorithm", b"filter")
+    saved = saved.replace(b"filter.tracker", b"filter")
     saved = saved.replace(b"filter.options", b"model").replace(b"mciwm.filter.", b"mciwm.")
     saved = saved.replace(b"mciwm.classes.", b"mciwm.")
     np.testing.assert_array_equal(pickle.loads(saved).step(z[1]).icm, tracker.step(z[1]).icm)

@@ -49,7 +49,7 @@ def followed(path: Path) -> Iterator[tuple[str, trials.Score, trials.Score]]:
                     before._replace(alarms=int(hits["detection"].sum()), expected=trials.PFA * tests),
                 )
             elif advice:
-                option = {advice.split()[1][2:]: "auto" if advice.endswith("auto") else True}
+                option = {advice.split()[1][2:]: "auto" if advice.endswith(" auto") else True}
                 yield advice, before, trials.score([pipeline.process(cube, icm=False, **option).compute()])
 
 
@@ -59,11 +59,16 @@ def main() -> None:
     folder, rows = parser.parse_args().recordings, list[list[object]]()
     for name in READINGS:
         found: list[list[object]] = [
-            [f"`{name}`", f"`{advice}`", *(f"{each.alarms / each.expected:.2f}" for each in scores)]
-            for advice, *scores in followed(folder / name)
+            [
+                f"`{name}`",
+                f"`{advice}`",
+                *(f"{each.alarms / max(each.expected, 1e-9):.2f}" for each in (before, after)),
+                f"{after.left_db - before.left_db:+.1f} dB",
+            ]
+            for advice, before, after in followed(folder / name)
         ]
-        rows += found or [[f"`{name}`", "none", "", ""]]
-    print_table(["recording", "advice", "alarms ÷ nominal", "with the advice"], rows)
+        rows += found or [[f"`{name}`", "none", "", "", ""]]
+    print_table(["recording", "advice", "alarms ÷ nominal", "with the advice", "power left"], rows)
 
 
 if __name__ == "__main__":

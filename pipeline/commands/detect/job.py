@@ -10,6 +10,7 @@ import xarray as xr
 from mciwm import __version__
 from mciwm.detectors import Forms
 from mciwm.thresholds import Table, tabulate
+from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
 from mciwm.thresholds.tracked import settling_scans
 from pipeline.commands.detect import labels
@@ -18,7 +19,7 @@ from pipeline.commands.detect.plan import HISTORY, Plan
 from pipeline.commands.detect.step import FITTED_TO, LAGGED, PAST, Fitted, Step
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest
-from pipeline.schema import PREFIX, VARIABLES, independent_snapshots, stamp
+from pipeline.schema import PREFIX, VARIABLES, independent_snapshots, ladder_of, stamp
 
 BLOCK_VALUES = 2**19  # the tests of a block, or the entries of its matrices
 SCRATCH_PER_VALUE = 80  # bytes
@@ -34,7 +35,8 @@ _OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_ind
 def make_job(result: xr.Dataset, plan: Plan) -> Job:
     """The job that tests ``result``. Thresholds from the data are fitted here."""
     kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))
-    rule, rises = _rules(result, plan, kept)
+    ladder = ladder_of(result)
+    rule, rises = _rules(result, plan, kept, ladder)
     step = Step(
         plan.detector,
         plan.pfa,
@@ -46,6 +48,7 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
         stored_vectors=result["steering_vector"].transpose("steering", "channel").values,
         dtype=result["mahalanobis"].dtype,
         rises=rises,
+        ladder=ladder,
     )
     work = _lay_out(result, step, _frame(result, plan))
     if isinstance(rule, Fitted) and plan.calibrate:
@@ -76,20 +79,26 @@ def _calibrated(work: Job, step: Step, rule: Fitted, span: slice) -> Job:
 
 
 def _rules(
-    result: xr.Dataset, plan: Plan, kept: tuple[str, ...]
+    result: xr.Dataset, plan: Plan, kept: tuple[str, ...], ladder: Ladder | None
 ) -> tuple[Table | Fitted | None, Rises | None]:
     channels, snapshots = result.sizes["channel"], independent_snapshots(result.attrs)
     real = result["samples"].dtype.kind != "c"
     single_scan = result.attrs.get(PREFIX + "estimator") == "scm"
     if plan.calibrate:
         shape = (*(result.sizes[dim] for dim in kept), plan.zones, len(plan.vectors))
-        wait = 0 if single_scan else settling_scans(plan.detector, channels, snapshots, real)
+        wait = (
+            0
+            if single_scan or "ar_order" in result
+            else settling_scans(plan.detector, channels, snapshots, real)
+        )
         cells = result.sizes["range"]
         # Without zones, programs count on one stored threshold for each steering vector.
         scaled = plan.detector == "kelly" and plan.zones > 1
         return Fitted(np.full(shape, np.inf), np.arange(cells) * plan.zones // cells, wait, scaled), None
     if single_scan:
         return None, None
+    if ladder:
+        return ladder.table(plan.detector, plan.pfa), None if plan.detector == "ace" else ladder.rises()
     classes = [str(name) for name in result["structure"].values]
     table = tabulate(plan.detector, plan.pfa, channels, snapshots, classes, real=real)
     # A result of the first release that trained on neighbours cannot show a rise.
@@ -125,12 +134,20 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     if step.rises and not step.lag:
         scan_dims["training_power"] = "scan"
     if step.stored is None:
-        scan_dims["icm"] = LAGGED
+        scan_dims["icm" if "icm" in result else "inverse_band"] = LAGGED
+    if step.ladder and step.ladder.orders:
+        scan_dims["ar_order"] = PAST
     inputs = {name: _input(result, name, step.kept, scan_dim) for name, scan_dim in scan_dims.items()}
 
     m = result.sizes["channel"]
     values = sizes.get("snapshot", 1) * max(len(step.vectors), len(step.stored_vectors), m * step.guarded)
-    if "icm" in inputs or step.guarded:  # a matrix's entry takes about half the scratch of a test
+    if "inverse_band" in inputs:
+        values += result.sizes["band_row"] * result.sizes["band_lag"] + sizes.get("snapshot", 1) * m
+    if step.guarded and step.ladder:
+        values += min(m, sizes.get("snapshot", 1)) ** 2 // 2
+    if "icm" in inputs or (
+        step.guarded and not step.ladder
+    ):  # a matrix's entry takes about half the scratch of a test
         values += m * (m + len(step.vectors)) // 2
     chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
     scratch = SCRATCH_PER_VALUE * values * math.prod(chunks.values())

@@ -26,7 +26,7 @@ class Plan:
     calibrate: slice | None  # the scans that thresholds are fitted on; None: they come from the model
     zones: int  # the stretches of range that they are fitted in
     vectors: xr.DataArray  # (steering, channel)
-    # The vectors' positions among the result's, or None if their forms must be computed from icm.
+    # The vectors' positions among the result's, or None if their forms must be computed anew.
     stored: np.ndarray | None
     geometry: labels.Geometry
 
@@ -80,9 +80,9 @@ def _check_result(result: xr.Dataset) -> None:
             "detect takes a result of `process`, as a Dataset with its attributes. "
             "Give a cube to pipeline.process first, and a path to pipeline.open_result."
         )
-    if lacking := [
-        name for name in (*HISTORY, *Forms._fields, "samples", "steering_vector") if name not in result
-    ]:
+    needed = [*HISTORY, *Forms._fields, "samples", "steering_vector"]
+    needed += ["ar_order", "training_power"] if PREFIX + "ar_orders" in result.attrs else []
+    if lacking := [name for name in needed if name not in result]:
         raise InputError(f"the result lacks {', '.join(lacking)}. Keep every variable but icm.")
     for dim in ("scan", "range", "steering", "structure", "channel"):
         if not result.sizes.get(dim):
@@ -116,7 +116,7 @@ def _vectors(result: xr.Dataset, spec: steering.Spec | None) -> tuple[xr.DataArr
     for vector in vectors.values:
         distance = np.abs(own.values - vector).max(axis=1)
         if distance.min() > tolerance * np.abs(vector).max():
-            if "icm" not in result:
+            if "icm" not in result and "inverse_band" not in result:
                 raise InputError(
                     "new steering vectors need icm, and the result was stored without it. "
                     "Run `process` again with this --steering, or without --no-icm."

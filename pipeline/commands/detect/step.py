@@ -2,19 +2,21 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mciwm import detectors
+from mciwm import band, detectors
 from mciwm.blocks.quality import Quality
 from mciwm.detectors import Detector, Forms
 from mciwm.thresholds import Table, changes, exact
+from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
 from pipeline.engine.job import Arrays, Piece, Region
 
 # The scan axis of the inputs that are read from further back than the block itself.
 PAST = "past_scan"  # the small variables, as far back as a threshold looks
-LAGGED = "lagged_scan"  # icm, from the scan whose estimate tests the block's first
+LAGGED = "lagged_scan"  # icm or inverse_band, from the scan whose estimate tests the block's first
 FITTED_TO = "fitted_to"  # a field that only the calibration asks for
 
 
@@ -44,6 +46,7 @@ class Step:
     stored_vectors: np.ndarray
     dtype: np.dtype
     rises: Rises | None = None  # None: thresholds do not follow a rise in power
+    ladder: Ladder | None = None  # None: the result is of the papers' filter
 
     @property
     def guarded(self) -> bool:
@@ -79,15 +82,20 @@ class Step:
             return (changes.previous(values, before_first) if self.lag else values)[-scans:]
 
         snapshots = of_estimate(arrays["effective_snapshots"])
-        if self.stored is None:
+        if self.stored is not None:
+            forms = self._stored_forms(arrays, self.stored)
+        elif "icm" in arrays:
             forms = detectors.forms(of_estimate(arrays["icm"]), arrays["samples"], self.vectors)
         else:
-            forms = self._stored_forms(arrays, self.stored)
+            inverse, z = of_estimate(arrays["inverse_band"]), arrays["samples"]
+            z = np.where(np.isnan(arrays["mahalanobis"])[..., None], np.nan, z)
+            forms = band.forms(inverse, z, band.whiten(inverse, z), self.vectors, self._dft)
         sinr, divisor = forms.sinr(), detectors.divisor(self.detector, forms.mahalanobis, snapshots)
         statistic = (sinr / divisor).astype(self.dtype, copy=False)
 
         quality = of_estimate(arrays["quality"], 0) | (arrays["quality"][-scans:] & int(Quality.SINGULAR))
-        level = of_estimate(self._level(arrays))
+        kinds = self._kinds(arrays)
+        level, kinds = of_estimate(self._level(arrays, kinds)), of_estimate(kinds, 0)
         flags = {
             "singular": quality & int(Quality.SINGULAR) > 0,
             "missing": np.isnan(statistic[..., 0]).all(-1),
@@ -113,19 +121,21 @@ class Step:
                 fields["threshold"] = np.broadcast_to(threshold, statistic.shape)
         else:
             if self.rises and not self.lag:
-                factor = self.rises.in_training(arrays["training_power"], snapshots, classes)
+                factor = self.rises.in_training(arrays["training_power"], snapshots, kinds)
                 level = self.rises.raised(self.detector, level, factor, snapshots)
                 tally["risen"] = int(np.count_nonzero(tested & (factor > 1)))
             fields["threshold"] = np.where(tested, level, np.nan).astype(self.dtype)
             threshold = fields["threshold"][..., None, None]
-        if self.guarded:
-            changed = (
-                tested
-                & changes.suspected(arrays["effective_snapshots"], arrays["change_probability"])[-scans:]
-            )
+        if self.guarded and isinstance(self.rule, Table):
+            history = self.rule.history(arrays["effective_snapshots"])
+            changed = tested & changes.suspected(history, arrays["change_probability"])[-scans:]
+            if self.ladder and sinr.shape[-2] == 1:
+                changed &= ~changes.is_usual_but_for_one(forms, self.ladder.channels, self.ladder.real)[
+                    ..., 0
+                ]
             fields["threshold"] = threshold = np.broadcast_to(threshold, statistic.shape).copy()
             if self.rises:
-                factor = self.rises.in_own(forms, snapshots, classes)
+                factor = self.rises.in_own(forms, snapshots, kinds)
                 risen = tested & (factor > 1).any(axis=(-2, -1))
                 risen[risen] = ~self._is_target(arrays, snapshots, risen)
                 counts = snapshots[risen][:, None, None]
@@ -145,7 +155,21 @@ class Step:
 
     def _is_target(self, arrays: Arrays, snapshots: np.ndarray, cells: np.ndarray) -> np.ndarray:
         stored = Forms(*(arrays[name][cells] for name in Forms._fields))
-        return changes.is_target(stored, arrays["samples"][cells], self.stored_vectors, snapshots[cells])
+        return changes.is_target(stored, arrays["samples"][cells], self._unsteering, snapshots[cells])
+
+    @cached_property
+    def _unsteering(self) -> np.ndarray | None:
+        return changes.unsteering(self.stored_vectors)
+
+    @cached_property
+    def _dft(self) -> bool:
+        return band.is_dft(self.vectors)
+
+    def _kinds(self, arrays: Arrays) -> np.ndarray:
+        """Each estimate's row in the table."""
+        if self.ladder:
+            return self.ladder.kinds(arrays["class_posterior"], arrays.get("ar_order"))
+        return arrays["class_posterior"].argmax(-1)
 
     def _stored_forms(self, arrays: Arrays, positions: np.ndarray) -> Forms:
         whole = np.array_equal(positions, np.arange(len(self.stored_vectors)))
@@ -154,11 +178,11 @@ class Step:
             arrays["mahalanobis"], arrays["matched_output"][..., chosen], arrays["steering_gain"][..., chosen]
         )
 
-    def _level(self, arrays: Arrays) -> np.ndarray:
+    def _level(self, arrays: Arrays, kinds: np.ndarray) -> np.ndarray:
         """The model's threshold for each estimate, or 0 where the data set it; NaN where none holds."""
         snapshots, change = arrays["effective_snapshots"], arrays["change_probability"]
         if isinstance(self.rule, Table):
-            return self.rule.thresholds(snapshots.astype(float), arrays["class_posterior"], change)
+            return self.rule.of_rows(snapshots.astype(float), kinds, change)
         if isinstance(self.rule, Fitted):
             # Later changes are part of the data that the thresholds were fitted to. A start is not.
             start = np.isnan(changes.previous(snapshots)) & (change > 0.5)

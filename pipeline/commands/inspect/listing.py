@@ -10,8 +10,9 @@ from typing import Any
 import xarray as xr
 
 from mciwm import DataWarning, InputError
-from mciwm.filter.options import MAX_CHANNELS
+from mciwm.filter.options import MAX_BANDED, MAX_CHANNELS
 from mciwm.options import given
+from pipeline.commands.process import auto
 from pipeline.commands.process.job import make_job
 from pipeline.commands.process.plan import make_plan
 from pipeline.commands.process.settings import Settings
@@ -107,14 +108,17 @@ def _details(
 
 
 def _plan(cube: xr.DataArray) -> Job:
-    """What ``process`` would do with no filter option. It raises whatever that would."""
-    if (channels := cube.sizes["channel"]) > MAX_CHANNELS:
+    """What ``process --auto`` would do if it kept every class. It raises whatever that would."""
+    if (channels := cube.sizes["channel"]) > MAX_BANDED:
         raise Undecided(
-            f"there are {channels} channels, and the filter takes up to {MAX_CHANNELS}. "
+            f"there are {channels} channels, and the filter takes up to {MAX_BANDED}. "
             f"Check which axis is the channel, or keep some, as with --select channel=0:{FEW_CHANNELS}.",
             select=f"channel=0:{FEW_CHANNELS}",
         )
-    return make_job(make_plan(cube, Settings()))
+    if channels > MAX_CHANNELS:
+        message = f"{channels} channels suit only pulses or an evenly spaced line. Check the channel axis."
+        warnings.warn(message, DataWarning, stacklevel=1)
+    return make_job(make_plan(cube, auto.opened(Settings(), channels, cube.dtype.kind != "c")))
 
 
 def _flags(options: dict[str, Any]) -> Iterator[str]:
@@ -127,5 +131,13 @@ def _flags(options: dict[str, Any]) -> Iterator[str]:
 def _command(archive: Archive, options: dict[str, Any]) -> str:
     path = str(archive.place)
     return shlex.join(
-        ["python", "-m", "pipeline", "process", f"./{path}" if path[0] == "-" else path, *_flags(options)]
+        [
+            "python",
+            "-m",
+            "pipeline",
+            "process",
+            f"./{path}" if path[0] == "-" else path,
+            *_flags(options),
+            "--auto",
+        ]
     )

@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mciwm import InputError
 from mciwm.classes.arbitrary import AnyClass
@@ -30,10 +31,14 @@ def resolve(spec: Spec | None, channels: int, real: bool) -> tuple[AnyClass, ...
     >>> [family.size for family in resolve("white,blocks:2,general", 8, real=False)]
     [1, 4, 8]
     """
+    return resolve_classes(_with_shapes(spec), channels, real)
+
+
+def _with_shapes(spec: Spec | None) -> list[str | AnyClass] | None:
+    """The items of ``spec``, with its files read."""
     if spec is None:
-        return resolve_classes(None, channels, real)
-    items = [_read_shape(path) if (path := _file(item)) else item for item in listed(spec)]
-    return resolve_classes(items, channels, real)
+        return None
+    return [_read_shape(path) if (path := _file(item)) else item for item in listed(spec)]
 
 
 def files(spec: Spec | None) -> list[str]:
@@ -54,14 +59,23 @@ def _read_shape(path: str) -> Structure:
     return Structure.from_shape(SHAPE + re.sub(r"[^\w.+-]", "_", PurePath(path).stem), read_table(path))
 
 
-def filter_options(settings: Settings, channels: int, real: bool) -> Options:
-    """The filter's own share of the settings, with the defaults standing in for ``auto``."""
+def filter_options(settings: Settings, cube: xr.DataArray) -> Options:
+    """The filter's own share of the settings, with the defaults standing in for what is left open."""
     own = {name: getattr(settings, name) for name in declared(Options)}
-    own |= {name: getattr(Options, name) for name in ("tau", "clutter", "oversampling") if own[name] == AUTO}
-    own["classes"] = resolve(settings.classes, channels, real)
+    open_ones = ("tau", "clutter", "oversampling", "restart", "least_memory")
+    own |= {name: getattr(Options, name) for name in open_ones if own[name] in (AUTO, None)}
+    own["classes"], own["elements"] = _with_shapes(settings.classes), elements(settings, cube)
     own["transition"] = _table("transition", settings.transition)
     own["initial"] = None if settings.initial is None else np.ravel(_table("initial", settings.initial))
     return Options(**own)
+
+
+def elements(settings: Settings, cube: xr.DataArray) -> int:
+    """J, the channels of one pulse: as given, or as the vectors were folded."""
+    if settings.elements or "vector_pulse" not in cube.coords:
+        return settings.elements or 1
+    _, counts = np.unique(pulses := cube["vector_pulse"].values, return_counts=True)
+    return int(counts[0]) if (counts == counts[0]).all() and (np.diff(pulses) >= 0).all() else 1
 
 
 def edge_scans(given: str | Sequence[int], scans: int) -> tuple[int, ...]:

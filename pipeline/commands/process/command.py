@@ -42,7 +42,7 @@ def process(
 
     def conclude(outcome: Any) -> str:
         took = "" if outcome.skipped else f" ({outcome.seconds:.1f} s)"
-        return "\n".join([*summary.summary(outcome.tally), f"result: {outcome.output}{took}"])
+        return "\n".join([*summary.summary(outcome.tally, settings.auto), f"result: {outcome.output}{took}"])
 
     sources = [*named_files(settings), *classes.files(settings.classes)]
     with on_compiling(

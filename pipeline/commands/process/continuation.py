@@ -1,17 +1,22 @@
 """Starting from the last state of another result."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mciwm import InputError
+from mciwm.filter.options import MAX_CHANNELS
+from pipeline.commands.process.settings import Settings
 from pipeline.results import open_stored
 from pipeline.schema import stamped
 
 BASIS = "as in the result that this one continues"
+DECIDED = ("classes", "tau", "least_memory", "clutter", "restart", "training")  # by --auto
 
 
 def open_previous(result: str | os.PathLike | xr.Dataset) -> xr.Dataset:
@@ -29,6 +34,24 @@ def settings_of(previous: xr.Dataset) -> dict[str, Any]:
 def inherit(previous: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
     """The earlier result's values of these settings: a stream keeps its first choice."""
     return {name: value for name, value in settings_of(previous).items() if name in names}
+
+
+def with_orders(settings: dict[str, Any]) -> dict[str, Any]:
+    """Recorded settings, with the class ar named as ar:P if it had one order."""
+    if "," in (orders := str(settings.get("ar_orders", ","))):
+        return settings
+    return settings | {"classes": re.sub(r"(^|,)ar\b", rf"\1ar:{orders}", settings["classes"])}
+
+
+def with_automatic(settings: Settings, previous: xr.Dataset | None) -> Settings:
+    """If either run has --auto, the earlier result's settings stand for those that it decides."""
+    earlier = {} if previous is None else settings_of(previous)
+    if previous is None or not (settings.auto or earlier.get("auto")) or settings.estimator == "scm":
+        return settings
+    earlier = with_orders(earlier)
+    names = [name for name in DECIDED if name in earlier and getattr(settings, name) is None]
+    icm = settings.icm and previous.sizes["channel"] <= MAX_CHANNELS
+    return replace(settings, auto=True, icm=icm, **{name: earlier[name] for name in names})
 
 
 def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, Any]) -> None:

@@ -3,6 +3,10 @@
 from collections.abc import Iterator
 from math import ceil
 
+import numpy as np
+
+from mciwm.filter.ladder.rungs import rungs
+from mciwm.filter.model import Model
 from pipeline.commands.process.plan import Plan
 
 
@@ -39,13 +43,29 @@ def _filter(plan: Plan) -> Iterator[str]:
     names = ", ".join(family.name for family in model.classes)
     switching = f"stay {options.stay:g}" if options.transition is None else "the given transition matrix"
     prior = f"{options.prior_power:g}" if options.prior_power else "from the data"
-    yield f"classes: {names}; {switching}; {options.components} components each"
-    yield f"restart: {options.restart:g} a scan; prior power {prior}"
-    values = {
-        "tau": f"{model.tau:g}, a memory of about {model.memory:.1f} scans",
+    drift = f"{model.tau:g}, a memory of about {model.memory:.1f} scans"
+    if model.learns:
+        memories = np.array([rung.memories for rung in rungs(model)])
+        drift = f"learnt in each cell, as a memory of {memories.min():.3g} to {memories.max():,.0f} scans"
+    lines = {
+        "classes": f"{names}; {switching}" + f"; {options.components} components each" * (not model.laddered),
+        "ar": _autoregression(model),
+        "tau": drift,
+        "least_memory": f"{options.least_memory:g} scans" if options.least_memory else "",
+        "restart": f"{options.restart:g} a scan; prior power {prior}",
         "clutter": options.clutter + (", with outliers censored" if options.censor else ""),
     }
-    for name, value in values.items():
-        yield f"{name}: {value}"
+    for name, line in lines.items():
+        if line:
+            yield f"{name.replace('_', ' ')}: {line}"
         if name in plan.choices:
             yield f"  chosen {plan.choices[name]}"
+
+
+def _autoregression(model: Model) -> str:
+    if model.ar is None:
+        return ""
+    orders, j = ", ".join(map(str, model.ar.orders)), model.ar.elements
+    return f"orders {orders}, along " + (
+        "the channels" if j == 1 else f"{model.channels // j} pulses of {j} channels"
+    )

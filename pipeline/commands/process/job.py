@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import __version__, engines
+from mciwm import __version__, band, engines
 from mciwm.blocks.packing import LANES
 from mciwm.classes.structures import Structure
+from mciwm.filter.ladder.rungs import band_shape
 from pipeline.commands.process.plan import Plan
 from pipeline.commands.process.step import Step
 from pipeline.engine.job import Field, Job, even_chunk
@@ -37,6 +38,8 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         "steering": plan.steering.sizes["steering"],
         "state_entry": engines.state_size(model),
     }
+    if "inverse_band" in fields:
+        sizes["band_row"], sizes["band_lag"] = band_shape(model)
     step = Step(
         model,
         plan.single_scan,
@@ -47,6 +50,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         plan.edges,
         fields,
         warn,
+        band.is_dft(plan.steering.values) if model.laddered else False,
     )
     inputs = {"samples": cube.variable}
     if plan.previous is not None:
@@ -77,6 +81,8 @@ def _kept(cube: xr.DataArray) -> tuple[str, ...]:
 
 def _dtype(plan: Plan, name: str) -> np.dtype:
     values, single = VARIABLES[name].values, plan.settings.precision == "single"
+    if values == "double sample":
+        return np.dtype(float if plan.model.real else complex)
     if values not in ("sample", "real"):
         return np.dtype(values)
     # Samples that came in single precision gain nothing from double.
@@ -101,6 +107,9 @@ def _fields(plan: Plan) -> dict[str, Field]:
         "icm": plan.settings.icm,
         "spikiness": plan.model.compound,
         "censored": plan.model.options.censor,
+        "ar_order": plan.model.ar is not None,
+        "memory": plan.model.learns,
+        "inverse_band": plan.model.banded and not plan.settings.icm,
         "steering_vector": False,  # small, and so in the frame
     }
     absent = set() if "snapshot" in plan.cube.dims else {"snapshot"}
@@ -149,12 +158,22 @@ def _identity(plan: Plan) -> dict[str, Any]:
     }
 
 
+def _matrices(plan: Plan) -> int:
+    """The entries of the matrices that a cell-scan yields, whether or not they are stored."""
+    model = plan.model
+    if not model.laddered:
+        return model.channels**2
+    return prod(band_shape(model)) + model.channels**2 * (plan.settings.icm or not model.compiled)
+
+
 def _chunks(plan: Plan, sizes: dict[str, int]) -> dict[str, int]:
     """Blocks of about BLOCK_BYTES, in enough tiles to keep several workers busy."""
     m, cells, scans = sizes["channel"], sizes["range"], sizes["scan"]
-    per_scan = 16 * (m * m + (m + sizes["steering"]) * (sizes.get("snapshot", 1) + 1))  # of one cell
+    per_scan = 16 * (
+        _matrices(plan) + (m + sizes["steering"]) * (sizes.get("snapshot", 1) + 1)
+    )  # of one cell
     # Slower paths take smaller blocks, or a kill would lose minutes of work.
-    closed_form = all(isinstance(family, Structure) for family in plan.model.classes)
+    closed_form = all(isinstance(family, Structure) for family in plan.model.families)
     slowness = 1 if plan.model.compiled else 16 if closed_form else 2048
     room = max(BLOCK_BYTES // slowness // per_scan, 1)  # cell-scans
     length = min(scans, BLOCK_SCANS)
@@ -171,12 +190,19 @@ def _scratch_bytes(plan: Plan, sizes: dict[str, int], chunks: dict[str, int]) ->
     halo = 2 * (plan.training + plan.guard) if plan.training else 0
     samples = 16 * prod([chunks["scan"], min(chunks["range"] + halo, sizes["range"]), snapshots, m])
     tests = (snapshots + 1) * (sizes["steering"] + 1)
-    outputs = 16 * chunks["scan"] * chunks["range"] * (m * m + tests)
+    outputs = 16 * chunks["scan"] * chunks["range"] * (_matrices(plan) + tests)
     state = 8 * sizes["state_entry"]
     if not model.compiled:
         from mciwm.blocks.stream import scratch_bytes
 
         draws = max(getattr(family, "draws", 0) for family in model.classes)
         return 2 * outputs + chunks["range"] * scratch_bytes(model) + 128 * draws * m * m
+    if model.laddered:
+        lags = band_shape(model)[1]
+        lanes = LANES * (
+            state // 2 + 16 * (5 * _matrices(plan) + m * (lags + 2 * model.snapshots + 2 * snapshots))
+        )
+        steered = 64 * chunks["scan"] * chunks["range"] * snapshots * (m + sizes["steering"])
+        return 3 * samples + lanes + steered + outputs + 2 * state * chunks["range"]
     lanes = LANES * (2 * state + 16 * (6 * m * m + 2 * m * (model.snapshots + sizes["steering"]) + tests))
     return 3 * samples + lanes + outputs * (plan.settings.precision == "single")

@@ -10,7 +10,7 @@ import xarray as xr
 
 from mciwm import DataWarning, InputError
 from mciwm.filter.model import Model, require_channels, resolve
-from mciwm.filter.options import Options
+from mciwm.filter.options import LEARN, MAX_BANDED, MAX_CHANNELS, Options
 from mciwm.options import AUTO
 from pipeline.commands.process import classes, continuation, tuning, window
 from pipeline.commands.process.settings import Settings
@@ -49,8 +49,12 @@ class Plan:
         }
         if self.single_scan:
             return record
+        if model.ar:
+            record |= {"ar_orders": ",".join(map(str, model.ar.orders)), "elements": model.ar.elements}
+        if model.learns:
+            record["least_memory"] = float(options.least_memory)
         return record | {
-            "tau": model.tau,
+            "tau": LEARN if model.learns else model.tau,
             "stay": float(options.stay) if options.transition is None else None,
             "transition": ";".join(",".join(f"{p:.15g}" for p in row) for row in model.transition),
             "components": int(options.components),
@@ -73,6 +77,7 @@ class Plan:
             "continue_from": None
             if self.previous is None
             else self.previous.encoding.get("source", "memory"),
+            **({"auto": 1} if self.settings.auto else {}),
             **{f"{name}_chosen": how for name, how in self.choices.items()},
         }
 
@@ -80,28 +85,42 @@ class Plan:
 def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
     cube = arrange(cube)
     channels, real = cube.sizes["channel"], cube.dtype.kind != "c"
-    require_channels(channels)  # before anything of that size is built
+    require_channels(channels, MAX_BANDED)  # before anything of that size is built
     previous = None if settings.continue_from is None else continuation.open_previous(settings.continue_from)
+    settings = continuation.with_automatic(settings, previous)
+    given = settings
+    if settings.auto and previous is None:
+        from pipeline.commands.process import auto  # and with it SciPy, which the default run does without
+
+        settings = auto.opened(settings, channels, real)
     chosen = window.choose(cube, settings, previous)
     snapshots = max(chosen.training, 1) * cube.sizes.get("snapshot", 1)
     if settings.estimator == "scm":
         _require_inverse(snapshots, chosen.oversampling, channels)
         options = Options(classes=["general"])
     else:
-        options = classes.filter_options(settings, channels, real)
+        options = classes.filter_options(settings, cube)
 
     open_choices = [name for name in ("tau", "clutter") if getattr(settings, name) == AUTO]
     inherited = {} if previous is None else continuation.inherit(previous, open_choices)
     model = resolve(
         replace(options, oversampling=chosen.oversampling, **inherited), channels, snapshots, real
     )
+    if settings.icm and channels > MAX_CHANNELS:
+        raise InputError(
+            f"icm is stored for up to {MAX_CHANNELS} channels, and the data have {channels}. Add --no-icm: "
+            "detect can still try other steering vectors."
+        )
     vectors = steering.resolve(settings.steering, channels, real)
     edges = classes.edge_scans(settings.edges, cube.sizes["scan"])
     choices = dict.fromkeys(inherited, continuation.BASIS)
+    if settings.auto and previous is None:
+        model, chosen, choices = auto.choose(cube, given, model, chosen)
     if open_choices and previous is None:
-        model, choices = tuning.choose(
-            model, tuning.sample(cube, chosen.training, chosen.guard, model), open_choices
+        model, how = tuning.choose(
+            model, tuning.sample(cube, chosen.training, chosen.guard, model)[0], open_choices
         )
+        choices |= how
     choices |= {"oversampling": chosen.basis} if chosen.basis else {}
     plan = Plan(cube, settings, chosen.training, chosen.guard, model, vectors, edges, previous, choices)
     if previous is not None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mciwm import InputError
-from mciwm.filter.options import Options
+from mciwm.filter.options import LEARN, Options
 from mciwm.options import AUTO, EVERYDAY, amended, count, declared, given, option
 from pipeline.terminal.running import output_option
 
@@ -15,8 +15,18 @@ TRAINING, STORED = "Training data", "What is stored"
 class Settings(Options):
     """None stands for a default that depends on the data."""
 
-    tau: Any = amended(Options, "tau", words=(AUTO,))
-    clutter: str = amended(Options, "clutter", words=("gaussian", "compound", AUTO))
+    auto: bool = option(
+        False,
+        "For real data: let them decide the classes, memory, clutter and training cells.",
+        group=EVERYDAY,
+    )
+    tau: Any = amended(Options, "tau", words=(AUTO, LEARN))
+    # Unset, so that --auto can tell whether these were given.
+    clutter: Any = amended(
+        Options, "clutter", default=None, shown="gaussian", words=("gaussian", "compound", AUTO)
+    )
+    restart: Any = amended(Options, "restart", default=None, shown=f"{Options.restart}")
+    least_memory: Any = amended(Options, "least_memory", default=None, shown="0")
     training: int | None = count(
         "Range cells to train on; 0: the cell itself.",
         "CELLS",
@@ -48,8 +58,13 @@ class Settings(Options):
         unused = [
             name.replace("_", "-")
             for name in given(self)
-            if name in {*declared(Options), "edges"} - {"oversampling"}
+            if name in {*declared(Options), "edges", "auto"} - {"oversampling"}
+            and not (name in ("clutter", "restart") and getattr(self, name) == getattr(Options, name))
         ]
+        if self.auto and self.classes is None and (self.transition is not None or self.initial is not None):
+            raise InputError(
+                "transition and initial need a known list of classes. With auto, give classes too."
+            )
         if self.estimator == "scm" and unused:
             raise InputError(
                 f"the sample covariance (scm) has no use for {', '.join(unused)}. Leave that out."

@@ -24,6 +24,7 @@ class Step:
     edges: tuple[int, ...]
     fields: Mapping[str, Field]
     warn: bool  # of faulty channels, at once; the command line does so in its summary
+    dft: bool = False  # as in Block
 
     def needs(self, region: Region) -> Region:
         """A tile, and its halo of training cells."""
@@ -42,6 +43,7 @@ class Step:
             slice(tile.start - wide.start, tile.stop - wide.start),
             self.steering,
             tuple(edge - scans.start for edge in self.edges),
+            self.dft,
         )
         before = state.get("filter", inputs.get("previous"))
         if before is not None:

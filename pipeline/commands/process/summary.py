@@ -8,6 +8,7 @@ import numpy as np
 
 from mciwm.blocks.block import Block
 from mciwm.blocks.quality import Quality
+from mciwm.classes.autoregressive import spent
 from mciwm.engines import kernel_works
 from mciwm.filter.model import Model
 from mciwm.signals.channels import faults
@@ -35,7 +36,7 @@ def tally(model: Model, block: Block, arrays: Arrays) -> Counter[str]:
     winners = arrays["class_posterior"].argmax(-1)[quality & Quality.NO_ESTIMATE.value == 0]
     for family, count in zip(model.classes, np.bincount(winners, minlength=len(model.classes)), strict=True):
         counts[f"class {family.name}"] = count
-    if model.compiled and not kernel_works():
+    if model.compiled and not kernel_works(model.laddered):
         counts["uncompiled"] = quality.size
     if model.options.censor:
         counts["censored"] = arrays["censored"].sum()
@@ -50,15 +51,25 @@ def tally(model: Model, block: Block, arrays: Arrays) -> Counter[str]:
 def _count_far(model: Model, arrays: Arrays) -> tuple[int, int]:
     """How many samples have a settled estimate, and how many of them it finds far too weak or too strong.
 
-    For Gaussian data, zᴴM⁻¹z is near K times a ratio of gamma variables of the orders m and K − m + 1.
+    For Gaussian data, zᴴM⁻¹z is near K times a ratio of gamma variables of the orders m and K − spent + 1.
     """
     m, h, snapshots = model.channels, 0.5 if model.real else 1.0, arrays["effective_snapshots"]
     settled = (snapshots >= 2 * m + 2) & (arrays["quality"] == 0)
     q, snapshots = arrays["mahalanobis"][..., 0][settled], snapshots[settled]
-    spare = snapshots - m + 1
+    spare = snapshots - _spent(model, arrays)[settled] + 1
     deviation = np.log(q * spare / (m * snapshots))
     variance = 1 / (h * m) + 1 / (h * m) ** 2 + 1 / (h * spare)
     return int(np.isfinite(q).sum()), int((deviation**2 > FAR**2 * variance).sum())
+
+
+def _spent(model: Model, arrays: Arrays) -> np.ndarray:
+    """The snapshots that each estimate's fit uses up: at most m."""
+    winner = arrays["class_posterior"].argmax(-1)
+    dense = np.array([1 if family.name == "white" else model.channels for family in model.classes])[winner]
+    if model.ar is None:
+        return dense
+    own = spent(arrays["ar_order"], model.channels // model.ar.elements, model.ar.elements)
+    return np.where(winner == model.classes.index(model.ar), np.clip(own, 1, model.channels), dense)
 
 
 def _diagnose(block: Block, quality: np.ndarray) -> list[str]:
@@ -76,7 +87,7 @@ def faults_in(counts: Counter[str]) -> Iterable[str]:
     return _entries(counts, "fault")
 
 
-def summary(counts: Counter[str]) -> list[str]:
+def summary(counts: Counter[str], auto: bool = False) -> list[str]:
     """The share of each class, the flagged cells, and what the data say against the model."""
     classes, cells = _entries(counts, "class"), max(counts["cells"], 1)
     shares = (f"{name} {count / max(sum(classes.values()), 1):.1%}" for name, count in classes.items())
@@ -99,8 +110,9 @@ def summary(counts: Counter[str]) -> list[str]:
     if counts["trained"]:
         lines.append(f"censored: {counts['censored'] / counts['trained']:.2%} of the training snapshots")
     if counts["judged"] >= FEWEST_JUDGED and counts["far"] > TOO_MANY_FAR * counts["judged"]:
+        mend = "detect --detector ace, or --threshold data" if auto else "--auto"
         lines.append(
             f"fit: the data contradict the Gaussian model: {counts['far'] / counts['judged']:.0%} of the "
-            "samples are far weaker or stronger than it allows. Try --clutter auto."
+            f"samples are far weaker or stronger than it allows. Try {mend}."
         )
     return lines

@@ -14,6 +14,7 @@ import xarray as xr
 from mciwm import DataWarning, engines
 from mciwm.blocks.block import Block
 from mciwm.filter.model import Model, resolve
+from mciwm.filter.options import LEARN
 from mciwm.filter.training import ABSENT, present, windows
 from pipeline.cube.excerpt import scattered
 
@@ -23,29 +24,43 @@ MOST_SAMPLES = 2**21  # numbers; fewer streams and scans are taken where the mat
 LARGEST_TAU = 1e4  # a memory of 100 scans: the sample could not tell a longer one from it
 
 
-def sample(cube: xr.DataArray, training: int, guard: int, model: Model) -> np.ndarray:
-    """Training data from places spread over the cube, as (scan, stream, snapshot, channel)."""
+def sample(
+    cube: xr.DataArray,
+    training: int,
+    guard: int,
+    model: Model,
+    most_scans: int = SCANS,
+    most: int = MOST_SAMPLES,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Training data from places spread over the cube, and the cells that they serve.
+
+    Both are (scan, stream, snapshot, channel).
+    """
     kept, (scans, cells) = cube.shape[: cube.get_axis_num("scan")], (cube.sizes["scan"], cube.sizes["range"])
-    room = MOST_SAMPLES // (model.snapshots * model.channels * (1 if model.compiled else 16))
-    length = min(scans, SCANS, max(room // NEIGHBOURS, 8))
+    room = most // (model.snapshots * model.channels * (1 if model.compiled else 16))
+    length = min(scans, most_scans, max(room // NEIGHBOURS, 8))
     streams = min(STREAMS, max(room // length, 1))
 
     # A place is a span of scans and a stretch of cells, with windows that do not overlap.
     spacing = training + 2 * guard + 1 if training else 1
     neighbours = min(NEIGHBOURS, streams, max(cells // spacing, 1))
     grid = (*kept, scans // length, max(cells // (neighbours * spacing), 1))
-    parts = []
+    parts, tested = [], []
     for *position, span, stretch in scattered(grid, streams // neighbours):
         width = min(neighbours * spacing, cells)
         first = stretch * width
         part = cube.variable[
             (*position, slice(span * length, (span + 1) * length), slice(first, first + width))
         ].values
-        index = windows(width, training, guard)[min(spacing, width) // 2 :: spacing]
-        gathered = part.reshape(length, width, -1, model.channels)[:, index]
-        gathered = np.where((index == ABSENT)[..., None, None], 0, gathered)
+        part, chosen = (
+            part.reshape(length, width, -1, model.channels),
+            slice(min(spacing, width) // 2, None, spacing),
+        )
+        index = windows(width, training, guard)[chosen]
+        gathered = np.where((index == ABSENT)[..., None, None], 0, part[:, index])
+        tested.append(part[:, chosen])
         parts.append(gathered.reshape(length, len(index), -1, model.channels))
-    return np.concatenate(parts, axis=1)
+    return np.concatenate(parts, axis=1), np.concatenate(tested, axis=1)
 
 
 def choose(model: Model, samples: np.ndarray, names: Sequence[str]) -> tuple[Model, dict[str, str]]:
@@ -59,7 +74,7 @@ def choose(model: Model, samples: np.ndarray, names: Sequence[str]) -> tuple[Mod
         return model, dict.fromkeys(names, "the default, for want of data")
 
     def variant(clutter: str, tau: float, censor: bool) -> Model:
-        options = replace(model.options, clutter=clutter, tau=tau, censor=censor)
+        options = replace(model.options, clutter=clutter, tau=LEARN if model.learns else tau, censor=censor)
         return resolve(options, model.channels, model.snapshots, model.real)
 
     @cache

@@ -20,6 +20,7 @@ GUARD = 2  # of independent cells
 # The sample that correlation is measured on: so many patches, each of so many vectors and channels.
 PATCHES, VECTORS, CHANNELS = 8, 1024, 16
 LONGEST_RUN = 256
+ENOUGH = 8  # range cells, for --auto to train on neighbours
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,10 @@ class Window:
 def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) -> Window:
     """Fill in what the settings leave open: from the earlier result if there is one, and else the cube."""
     training, guard, factor = settings.training, settings.guard, settings.oversampling
-    if training is None and ("snapshot" in cube.dims or cube.sizes["range"] == 1):
+    alone = (
+        cube.sizes["range"] < ENOUGH if settings.auto else "snapshot" in cube.dims or cube.sizes["range"] == 1
+    )
+    if training is None and alone:
         training = 0
     earlier = {} if previous is None else continuation.settings_of(previous)
     guard = earlier.get("guard") if guard is None else guard
@@ -44,7 +48,10 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
         factor, reach, basis = _measured(cube, training)
     else:
         reach, basis = factor, ""
-    if training is None:
+    if training is None and settings.auto:  # as many as the range axis has room for, with no complaint
+        room = cube.sizes["range"] - 1 - 2 * _fitted(cube.sizes["range"], 1, guard, reach, quiet=True)[1]
+        training = max(min(cells_worth(cube, 2 * cube.sizes["channel"], factor), room), 1)
+    elif training is None:
         training = ceil(round(2 * cube.sizes["channel"] * factor, 6))
     if training and settings.guard is not None and settings.guard < round(reach) > 1:
         _warn(
@@ -54,6 +61,11 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
     return Window(
         *_fitted(cube.sizes["range"], training, guard, reach if training else 1), float(factor), basis
     )
+
+
+def cells_worth(cube: xr.DataArray, snapshots: int, oversampling: float) -> int:
+    """The cells that hold so many independent snapshots; at least two on each side."""
+    return max(ceil(round(snapshots * oversampling / cube.sizes.get("snapshot", 1), 6)), 4)
 
 
 def _measured(cube: xr.DataArray, training: int | None) -> tuple[float, float, str]:
@@ -96,7 +108,9 @@ def _usual_guard(oversampling: float) -> int:
     return round((GUARD + 1) * oversampling) - 1
 
 
-def _fitted(cells: int, training: int, given: int | None, reach: float) -> tuple[int, int]:
+def _fitted(
+    cells: int, training: int, given: int | None, reach: float, quiet: bool = False
+) -> tuple[int, int]:
     """The cells and the guard that a range axis has room for."""
     guard, usual = given, _usual_guard(reach)
     if guard is None:  # the default gives way, so that every cell has neighbours to train on
@@ -113,7 +127,7 @@ def _fitted(cells: int, training: int, given: int | None, reach: float) -> tuple
         remarks.append(f"its {cells} cells leave {found} training cells each, not {training}")
     if given is None and guard < usual:
         remarks.append(f"the guard is {guard}, not {usual}")
-    if remarks:
+    if remarks and not quiet:
         _warn(f"the range axis is short: {', and '.join(remarks)}.")
     return int(min(training, max(most, 0))), int(guard)
 

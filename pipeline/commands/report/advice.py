@@ -11,7 +11,7 @@ WIDEST_SPREAD = 1.08
 MOST_ABOVE_MEDIAN = 1.15
 MOST_IN_TAIL = 2.0
 MOST_FAINT = 0.02  # a share, of which the model expects 0.001
-DISCOUNT, FIT = "process --oversampling auto", "detect --threshold data"
+AUTOMATIC, DISCOUNT, FIT = "process --auto", "process --oversampling auto", "detect --threshold data"
 
 
 class Finding(NamedTuple):
@@ -27,7 +27,9 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool | Non
     An option is withheld if a trial shows that it does not help. ``helps`` is None where none can be made.
     """
     if fit.samples < FEWEST_SAMPLES:
-        return [Finding(f"Only {fit.samples} samples have a settled estimate: too few to check the model.")]
+        text = f"Only {fit.samples} samples have a settled estimate: too few to check the model."
+        slow = fit.unsettled > fit.samples and "mciwm_ar_orders" not in attrs
+        return [Finding(f"{text} An autoregression settles sooner.", AUTOMATIC) if slow else Finding(text)]
     # The compound model makes no claim on the power.
     power = {} if attrs.get("mciwm_clutter") == "compound" else fit.power
     wide = fit.spread > WIDEST_SPREAD + 4 / fit.samples**0.5
@@ -47,24 +49,30 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool | Non
             return Finding(f"{text} A trial of {option} showed no gain.")
         return Finding(text, f"process {option}")
 
-    findings = []
+    findings, misfits = [], []
     undiscounted = attrs.get("mciwm_oversampling", 1) == 1 and "mciwm_oversampling_chosen" not in attrs
     if (spiky or stale or askew) and undiscounted and helps(DISCOUNT):
         findings.append(Finding("The training samples are correlated, but count as independent.", DISCOUNT))
     if spiky:
-        text = "The clutter is spiky or uneven: " + (
-            f"its whitened power is spread {fit.spread:.2f} times as widely as a Gaussian's."
-            if wide
-            else f"{fit.faint:.0%} of the samples are far weaker than their training data."
+        misfits.append(
+            "The clutter is spiky or uneven: "
+            + (
+                f"its whitened power is spread {fit.spread:.2f} times as widely as a Gaussian's."
+                if wide
+                else f"{fit.faint:.0%} of the samples are far weaker than their training data."
+            )
         )
-        findings.append(finding(text, "--clutter auto", "mciwm_clutter_chosen" in attrs))
     if stale or askew:
-        text = "The estimate leaves more interference than it should: " + (
-            f"{stale / 2:.0%} of the samples lie above the model's median power."
-            if stale
-            else f"samples line up with a steering vector {askew:.1f} times as often as the model allows."
+        misfits.append(
+            "The estimate leaves more interference than it should: "
+            + (
+                f"{stale / 2:.0%} of the samples lie above the model's median power."
+                if stale
+                else f"samples line up with a steering vector {askew:.1f} times as often as the model allows."
+            )
         )
-        findings.append(finding(text, "--tau auto", "mciwm_tau_chosen" in attrs))
+    if misfits:
+        findings.append(finding(" ".join(misfits), "--auto", attrs.get("mciwm_auto")))
     if loud and not (spiky or stale):
         text = (
             f"Most samples fit, but very strong ones are {loud:.0f} times as common as the model allows. "

@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from mciwm import DataWarning, InputError
+from mciwm.filter.options import Options
 from mciwm.thresholds.empirical import tests_needed, tests_to_show
 from pipeline.commands.detect.api import detect
 from pipeline.commands.process.api import process
-from pipeline.commands.report.advice import DISCOUNT, FIT
+from pipeline.commands.process.continuation import DECIDED, with_orders
+from pipeline.commands.report.advice import AUTOMATIC, DISCOUNT, FIT
 from pipeline.cube.excerpt import scattered
 from pipeline.schema import stamped
 
@@ -24,7 +26,7 @@ MOST_CHANNELS = 64  # beyond which a trial would take longer than the report
 # What counts as help, and as too many false alarms.
 NEARER, LESS_LEFT_DB, STRONGER_DB, TOO_MANY = 1.1, 0.1, 0.5, 1.5
 FAR_TOO_MANY = 5  # beyond what a fit to the tail misses by
-KEPT = ("training", "guard", "oversampling", "tau", "clutter", "censor", "components", "restart")
+KEPT = ("guard", "oversampling", "censor", "components", "elements", "transition", *DECIDED)
 
 
 class Score(NamedTuple):
@@ -59,11 +61,23 @@ def score(results: list[xr.Dataset]) -> Score:
 
 def is_better(advice: str, before: Score, after: Score) -> bool:
     """Each option is judged by what it is offered for, and none may spoil the false-alarm rate."""
-    if advice in ("process --clutter auto", DISCOUNT):
-        return after.miss < before.miss - log(NEARER)
-    if advice == "process --tau auto":
-        return after.left_db < before.left_db - LESS_LEFT_DB and after.miss < before.miss + log(NEARER)
+    by_chance = before.miss < 2 / (before.expected + 1) ** 0.5
+    nearer = after.miss < before.miss - log(NEARER) and not by_chance
+    if advice == DISCOUNT:
+        return nearer
+    if advice == AUTOMATIC:
+        less_left = not after.left_db >= before.left_db - LESS_LEFT_DB  # or nothing was tested before
+        return nearer or (after.expected > 0 and less_left and after.miss < before.miss + log(NEARER))
     return after.strongest_db > before.strongest_db + STRONGER_DB
+
+
+def _options(settings: dict[str, Any]) -> dict[str, Any]:
+    """The options that give a result with these recorded settings."""
+    known = with_orders({"oversampling": 1, "least_memory": None} | settings)
+    options = {name: known[name] for name in KEPT if name in known}
+    if settings["engine"] != "kernel":  # other classes cannot be made again from their names
+        del options["classes"], options["transition"]
+    return options | ({} if settings["prior_power"] == "data" else {"prior_power": settings["prior_power"]})
 
 
 class Trials:
@@ -79,16 +93,24 @@ class Trials:
                 return self._fitting_helps()
             if self.result.sizes["channel"] > MOST_CHANNELS:
                 return None
-            name = advice.split()[1].removeprefix("--")
-            change: Any = True
             try:
-                if advice.endswith("auto"):  # it chooses on the whole cube, as the command would
-                    change = self._process(self.result["samples"], **{name: "auto"}).attrs[f"mciwm_{name}"]
-                if change == self.settings.get(name, 1):
+                change = self._change(advice)
+                if all(value == _options(self.settings).get(name) for name, value in change.items()):
                     return False
-                return is_better(advice, self._before, self._tried(**{name: change}))
+                return is_better(advice, self._before, self._tried(**change))
             except InputError:  # the option does not go with the result's others
                 return None
+
+    def _change(self, advice: str) -> dict[str, Any]:
+        """The options that the advice comes to. They are chosen on the whole cube, as the command would."""
+        if advice == DISCOUNT:
+            chosen = self._process(self.result["samples"], oversampling="auto")
+            return {"oversampling": stamped(chosen.attrs)["oversampling"]}
+        if advice != AUTOMATIC:
+            return {"censor": True}
+        undecided = dict.fromkeys((*DECIDED, "guard", "transition")) | {"components": Options.components}
+        chosen = self._process(self.result["samples"], **undecided, auto=True, oversampling="auto")
+        return _options(stamped(chosen.attrs))
 
     def _fitting_helps(self) -> bool | None:
         """Whether the model's thresholds clearly fail. None if they do, but a fit would be no better."""
@@ -112,13 +134,8 @@ class Trials:
         return [self.result["samples"].isel(box).compute() for box in self._boxes]
 
     def _process(self, samples: xr.DataArray, **change: Any) -> xr.Dataset:
-        options = {name: self.settings[name] for name in KEPT if name in self.settings}
-        if self.settings["engine"] == "kernel":  # other classes cannot be made again from their names
-            options |= {name: self.settings[name] for name in ("classes", "transition")}
-        if self.settings["prior_power"] != "data":
-            options["prior_power"] = self.settings["prior_power"]
         steering = self.result["steering_vector"].values
-        return process(samples, steering=steering, icm=False, **{"oversampling": 1} | options | change)
+        return process(samples, steering=steering, icm=False, **_options(self.settings) | change)
 
     @cached_property
     def _boxes(self) -> list[dict[str, slice]]:

@@ -91,13 +91,13 @@ def test_inspect_reports_each_candidate_and_a_command_for_it(cli, saved, noise):
     assert "missing: 25.0%" in starboard
     assert "channel 1 is dead" in starboard
     assert "heading: float64 (scan 20)" in starboard
-    assert shlex.split(run.out.splitlines()[-1])[3:] == ["process", str(path), "--var", "starboard"]
+    assert shlex.split(run.out.splitlines()[-1])[3:] == ["process", str(path), "--var", "starboard", "--auto"]
 
 
 def test_inspect_marks_a_guess_as_one(cli, stored):
     path, _ = stored("npy")
     command = cli("inspect", path).out.splitlines()[-1]
-    assert shlex.split(command, comments=True)[4:] == [str(path), "--dims", "scan,range,channel"]
+    assert shlex.split(command, comments=True)[4:] == [str(path), "--dims", "scan,range,channel", "--auto"]
     assert command.endswith("# check the guess first")
 
 

@@ -4,6 +4,7 @@ import xarray as xr
 
 import pipeline
 from mciwm import clutter
+from pipeline.commands.report import trials
 from pipeline.commands.report.advice import advise
 from pipeline.commands.report.trials import Trials
 from pipeline.commands.simulate.settings import Target
@@ -24,6 +25,8 @@ def advice(cube, **options):
         ({"regimes": "white,sea,jammer"}, {}),
         ({"real": True}, {}),
         ({}, {"estimator": "scm"}),
+        ({"channels": 32}, {"classes": "white,ar", "tau": "learn", "training": 4}),
+        ({"channels": 4, "pulses": 6, "regimes": "ridge"}, {"classes": "ar", "training": 16}),
         ({"cells": 10, "snapshots": 16, "channels": 4, "regimes": "white,jammer"}, {}),
     ],
 )
@@ -31,17 +34,17 @@ def test_gaussian_interference_follows_the_laws(simulate, scene, options):
     result = pipeline.process(simulate(**scene), **options).compute()
     if "snapshots" in scene:  # but for the scan of the change, which the scan before cannot foresee
         result["mahalanobis"][50] = np.nan
-    fit = check_fit(result)
+    fit, slack = check_fit(result), 0.2 if "pulses" in scene else 0.15  # the laws of ar are asymptotic
     for rates in (fit.power, fit.direction):
-        assert [rates[rate] / rate for rate in (0.5, 0.1)] == pytest.approx([1, 1], abs=0.15)
+        assert [rates[rate] / rate for rate in (0.5, 0.1)] == pytest.approx([1, 1], abs=slack)
         assert rates[0.01] == pytest.approx(0.01, rel=0.4)
     assert advise(fit, result.attrs) == []
 
 
 def test_spiky_clutter_calls_for_the_compound_model_which_then_fits(simulate):
     cube = simulate(k_shape=2)
-    assert advice(cube) == ["process --clutter auto", THRESHOLDS]
-    assert advice(cube, clutter="auto") == []
+    assert advice(cube) == ["process --auto", THRESHOLDS]
+    assert advice(cube, auto=True) == []
 
 
 def test_targets_call_for_censoring_once(simulate):
@@ -50,12 +53,12 @@ def test_targets_call_for_censoring_once(simulate):
     assert advice(cube, censor=True) == [""]
 
 
-def test_a_memory_too_long_for_drifting_clutter_calls_for_tau_which_then_fits():
+def test_a_memory_too_long_for_drifting_clutter_calls_for_auto_which_then_fits():
     drifting = np.stack([np.eye(8) + clutter.spectrum(8, 30, 0.95, 2, 0.01 * scan) for scan in range(100)])
     samples = clutter.draw(np.random.default_rng(0), drifting[:, None, None], (100, 10, 8))
     cube = xr.DataArray(samples, dims=("scan", "range", "snapshot", "channel"))
-    assert "process --tau auto" in advice(cube, tau=3000, restart=0, classes="persymmetric")
-    assert advice(cube, tau="auto") == []
+    assert "process --auto" in advice(cube, tau=3000, restart=0, classes="persymmetric")
+    assert advice(cube, auto=True, training=0) == []
 
 
 def test_too_few_samples_are_not_judged(simulate):
@@ -64,12 +67,19 @@ def test_too_few_samples_are_not_judged(simulate):
     assert "too few" in finding.text
 
 
-def test_what_cannot_be_tried_or_fitted_is_still_said(simulate):
+def test_a_long_dwell_that_never_settles_calls_for_auto(simulate):
+    assert advice(simulate(channels=64, scans=3, cells=200), training=8, classes="general") == [
+        "process --auto"
+    ]
+
+
+def test_what_cannot_be_tried_or_fitted_is_still_said(simulate, monkeypatch):
     result = pipeline.process(simulate(k_shape=0.5, scans=10, cells=60), prior_power=30).compute()
+    monkeypatch.setattr(trials, "MOST_CHANNELS", 4)
     spiky, thresholds = advise(check_fit(result), result.attrs, Trials(result).helps)
-    assert "No trial of --clutter auto could be made" in spiky.text
+    assert "No trial of --auto could be made" in spiky.text
     assert "too many false alarms. Fitting them takes more data." in thresholds.text
-    assert (spiky.command, thresholds.command) == ("process --clutter auto", "")
+    assert (spiky.command, thresholds.command) == ("process --auto", "")
 
 
 def test_a_result_that_ignores_oversampling_is_told_to_allow_for_it(simulate):
@@ -83,17 +93,18 @@ def test_advice_that_a_trial_finds_useless_is_withheld(simulate):
     result = pipeline.process(simulate(k_shape=2)).compute()
     [finding] = advise(check_fit(result), result.attrs, lambda _: False)
     assert not finding.command
-    assert finding.text.endswith("A trial of --clutter auto showed no gain.")
+    assert finding.text.endswith("A trial of --auto showed no gain.")
 
 
-@pytest.mark.parametrize(("scene", "helps"), [({"k_shape": 0.5}, True), ({}, False)])
+@pytest.mark.parametrize(("scene", "helps"), [({"k_shape": 0.5}, True), ({"regimes": "white"}, False)])
 def test_trials_tell_where_the_compound_model_and_fitted_thresholds_help(simulate, scene, helps):
-    trials = Trials(pipeline.process(simulate(**scene)).compute())
-    assert trials.helps("process --clutter auto") == trials.helps(THRESHOLDS) == helps
+    tried = Trials(pipeline.process(simulate(**scene)).compute())
+    assert tried.helps("process --auto") == tried.helps(THRESHOLDS) == helps
 
 
 @pytest.mark.parametrize("name", ["ipix_30_clutter.npy", "ek80_echopype.nc", "t38pre01v1_cpi_6.mat"])
-def test_each_advice_on_a_real_recording_brings_the_rate_nearer(recordings, name):
-    gains = [before.miss - after.miss for _, before, after in followed(recordings / name)]
-    assert gains
-    assert min(gains) > 0.1
+def test_each_advice_on_a_real_recording_brings_the_rate_nearer_or_leaves_less(recordings, name):
+    scores = list(followed(recordings / name))
+    assert scores
+    for _, before, after in scores:
+        assert after.miss < before.miss - (0 if after.left_db < before.left_db - 0.1 else 0.1)

@@ -1,0 +1,149 @@
+"""Banded Hermitian matrices on lanes, laid out as in ``mciwm.band``: (row, lag, real or imaginary)."""
+
+from mciwm.kernel.ladder.layout import Constants, Rung
+from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes
+from mciwm.kernel.matrices import triangle
+
+
+@compiled
+def lag_products(model: Constants, a: Rows, b: Rows, columns: int, out: Rows) -> None:
+    """The band of A Bᴴ, with all m rows, for sets of columns whose product is Hermitian."""
+    for i in range(model.channels):
+        a_re, a_im, row = a + 2 * i * columns, a + (2 * i + 1) * columns, out + 2 * i * model.lags
+        for lag in range(min(i + 1, model.lags)):
+            b_re, b_im = b + 2 * (i - lag) * columns, b + (2 * (i - lag) + 1) * columns
+            re_re = im_im = im_re = re_im = lanes(0)
+            for n in range(columns):
+                re_re += a_re[n] * b_re[n]
+                im_im += a_im[n] * b_im[n]
+                im_re += a_im[n] * b_re[n]
+                re_im += a_re[n] * b_im[n]
+            row[2 * lag], row[2 * lag + 1] = re_re + im_im, im_re - re_im
+        row[1] = lanes(0)
+
+
+@compiled
+def sum_blocks(band: Rows, lags: int, size: int, step: int, count: int, out: Rows) -> None:
+    """out = the sum of ``count`` square blocks along a band's diagonal, ``step`` rows apart."""
+    for i in range(size):
+        for j in range(i + 1):
+            at, re, im = band + 2 * (i * lags + i - j), lanes(0), lanes(0)
+            for t in range(count):
+                re += at[2 * t * step * lags]
+                im += at[2 * t * step * lags + 1]
+            out[triangle(i) + j], out[triangle(size) + triangle(i) + j] = re, im
+
+
+@compiled
+def add_blocks(block: Rows, size: int, step: int, count: int, band: Rows, lags: int) -> None:
+    """Add a Hermitian ``block`` at ``count`` places along a band's diagonal, ``step`` rows apart."""
+    for i in range(size):
+        for j in range(i + 1):
+            at, re, im = (
+                band + 2 * (i * lags + i - j),
+                block[triangle(i) + j],
+                block[triangle(size) + triangle(i) + j],
+            )
+            for t in range(count):
+                at[2 * t * step * lags] += re
+                at[2 * t * step * lags + 1] += im
+
+
+@compiled
+def invert_factor(factor: Rows, m: int) -> None:
+    """Replace the L of ``factorise`` by L⁻¹. The diagonal keeps 1/D."""
+    size = triangle(m)
+    for i in range(m):
+        row = factor + triangle(i)
+        for j in range(i):
+            re, im, at = row[j], row[size + j], triangle(j + 1) + j
+            for k in range(j + 1, i):  # down column j of L⁻¹
+                re += row[k] * factor[at] - row[size + k] * factor[size + at]
+                im += row[k] * factor[size + at] + row[size + k] * factor[at]
+                at += k + 1
+            row[j], row[size + j] = -re, -im
+
+
+@compiled
+def part_of_inverse(root: Rows, m: int, first: int, last: int, weight: Lanes, out: Rows) -> None:
+    """out = weight × Σ wᴴw / d, over the rows ``first:last`` of L⁻¹. Its size is ``last``."""
+    size, half = triangle(m), triangle(last)
+    for e in range(2 * half):
+        out[e] = lanes(0)
+    for k in range(first, last):
+        w = root + triangle(k)
+        scale = weight * w[k]
+        for i in range(k):
+            re, im, row = scale * w[i], scale * w[size + i], out + triangle(i)
+            for j in range(i):
+                row[j] += re * w[j] + im * w[size + j]
+                row[half + j] += re * w[size + j] - im * w[j]
+            row[i] += re * w[i] + im * w[size + i]
+            out[triangle(k) + i] += re
+            out[half + triangle(k) + i] += im
+        out[triangle(k) + k] += scale
+
+
+@compiled
+def add_inverse(model: Constants, rung: Rung, factor: Rows, weight: Lanes, spare: Rows, band: Rows) -> None:
+    """Add ``weight`` times a rung's M⁻¹, from the ``factor`` of its windows' covariance, which is spoilt.
+
+    The last J rows of L⁻¹ are the filter that whitens a pulse. The others whiten the first p pulses.
+    """
+    invert_factor(factor, rung.size)
+    part_of_inverse(factor, rung.size, rung.lead, rung.size, weight, spare)
+    add_blocks(spare, rung.size, rung.elements, (model.rows - rung.lead) // rung.elements, band, model.lags)
+    part_of_inverse(factor, rung.size, 0, rung.lead, weight, spare)
+    add_blocks(spare, rung.lead, 0, 1, band, model.lags)
+
+
+@compiled
+def lengths(model: Constants, band: Rows, z: Rows, columns: int, out: Rows) -> None:
+    """out = zᴴM⁻¹z for each column z."""
+    for n in range(columns):
+        out[n] = lanes(0)
+    for i in range(model.channels):
+        row = band + 2 * int(model.row[i]) * model.lags
+        for n in range(columns):
+            here = z + (2 * i * columns + n)
+            re, im, re_more, im_more = (
+                0.5 * row[0] * here[0],
+                0.5 * row[0] * here[columns],
+                lanes(0),
+                lanes(0),
+            )
+            for lag in range(1, min(i + 1, model.lags)):
+                z_re, z_im = here[-2 * lag * columns], here[(1 - 2 * lag) * columns]
+                re += row[2 * lag] * z_re
+                im += row[2 * lag] * z_im
+                re_more += row[2 * lag + 1] * z_im
+                im_more += row[2 * lag + 1] * z_re
+            out[n] += 2 * (here[0] * (re - re_more) + here[columns] * (im + im_more))
+
+
+@compiled
+def trace_of_product(model: Constants, band: Rows, products: Rows) -> Lanes:
+    """tr(M⁻¹S), from the band of M⁻¹ and the ``lag_products`` of S."""
+    diagonal = below = lanes(0)
+    for i in range(model.channels):
+        row, other = band + 2 * int(model.row[i]) * model.lags, products + 2 * i * model.lags
+        diagonal += row[0] * other[0]
+        for e in range(2, 2 * min(i + 1, model.lags)):
+            below += row[e] * other[e]
+    return diagonal + 2 * below
+
+
+@compiled
+def whiten(model: Constants, band: Rows, z: Rows, columns: int, scale: Lanes, out: Rows) -> None:
+    """out = scale × M⁻¹z for the one column at ``z``, as pairs of a real and an imaginary part."""
+    for i in range(model.channels):
+        row = band + 2 * int(model.row[i]) * model.lags
+        z_re, z_im = scale * z[2 * i * columns], scale * z[(2 * i + 1) * columns]
+        re = im = lanes(0)
+        for lag in range(1, min(i + 1, model.lags)):
+            j, b_re, b_im = i - lag, row[2 * lag], row[2 * lag + 1]
+            re += b_re * z[2 * j * columns] - b_im * z[(2 * j + 1) * columns]
+            im += b_re * z[(2 * j + 1) * columns] + b_im * z[2 * j * columns]
+            out[2 * j] += b_re * z_re + b_im * z_im
+            out[2 * j + 1] += b_re * z_im - b_im * z_re
+        out[2 * i], out[2 * i + 1] = scale * re + row[0] * z_re, scale * im + row[0] * z_im

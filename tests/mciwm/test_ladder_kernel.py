@@ -1,0 +1,141 @@
+"""The ladder's kernel against its readable twin, and both against what they must not depend on."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mciwm import band
+from mciwm.blocks import fallback, stream
+from mciwm.blocks.block import Block
+from mciwm.blocks.quality import Quality
+from mciwm.filter.model import resolve
+from mciwm.filter.options import Options
+from mciwm.kernel import ladder as kernel
+from mciwm.steering import dft_frequencies, tones
+from tests.mciwm.twins import FAULTS, assert_agree, changing, noise, run
+
+ALL = {"classes": "white,persymmetric,general,ar", "tau": "learn"}
+BANDED = {"classes": "white,ar", "tau": "learn"}
+ROBUST = {"clutter": "compound", "censor": True}
+
+
+@settings(max_examples=60)
+@given(data=st.data(), seed=st.integers(0, 2**32), real=st.booleans())
+def test_the_kernel_matches_the_readable_ladder(data, seed, real):
+    rng = np.random.default_rng(seed)
+    pulses, elements = data.draw(st.sampled_from([(2, 1), (5, 1), (8, 1), (30, 1), (2, 3), (4, 2), (9, 2)]))
+    m = pulses * elements
+    training, guard = data.draw(st.sampled_from([0, 1, 3, 8])), data.draw(st.integers(0, 2))
+    snapshots = data.draw(st.sampled_from([1, 2] if training else [1, 3, 2 * m]))
+    names = ["white", "general", data.draw(st.sampled_from(["ar", "ar:1"]))] + ["persymmetric"] * (not real)
+    classes = data.draw(st.lists(st.sampled_from(names), min_size=1, unique=True))
+    has_ar = any(name.startswith("ar") for name in classes)
+    options = {
+        "classes": classes,
+        "elements": elements,
+        "tau": data.draw(st.sampled_from(["learn", None, 3.0])) if has_ar else "learn",
+        "stay": data.draw(st.sampled_from([0.98, 0.6, 1.0])),
+        "restart": data.draw(st.sampled_from([0, 1e-3, 0.3, 1])),
+        "censor": data.draw(st.booleans()),
+        "oversampling": data.draw(st.sampled_from([1, 1, 1.7, 4])),
+        **data.draw(st.sampled_from([{}, {"prior_power": 3.0}, {"clutter": "compound"}])),
+    }
+    if data.draw(st.booleans()):
+        options["transition"] = rng.dirichlet(np.ones(len(classes)), len(classes))
+        options["initial"] = rng.dirichlet(np.ones(len(classes)))
+
+    z = changing(rng, (9, data.draw(st.integers(6, 19)), snapshots, m), real)
+    if data.draw(st.booleans()):
+        z[rng.random(z.shape[:-1]) < 0.15] = 0
+        z[rng.random(z.shape) < 0.003] = rng.choice([np.nan, np.inf])
+        z[:2, :4] = z[5] = np.nan
+    bins = 0 if real else data.draw(st.sampled_from([0, 3, m, 2 * m + 1]))
+    steering = tones(dft_frequencies(bins), m) if bins else noise(rng, (3, m), real)
+    block = Block(z, training, guard, steering=steering, edges=(6,), dft=band.is_dft(steering))
+    assert block.dft == bool(bins)
+    assert_agree(run(kernel, block, **options)[0], run(stream, block, **options)[0], 1e-6)
+
+
+@pytest.mark.parametrize("options", [ALL, BANDED | ROBUST])
+@pytest.mark.parametrize(("training", "snapshots"), [(7, 1), (0, 3)])
+def test_blocks_and_tiles_give_the_result_of_one_piece(options, training, snapshots):
+    z = changing(np.random.default_rng(1), (9, 30, snapshots, 14))
+    z[:4, 11:25] = np.nan
+    whole, state = run(kernel, Block(z, training), **options)[0], None
+    for scans in (slice(0, 3), slice(3, 4), slice(4, 9)):
+        part, state = run(kernel, Block(z[scans, 4:], training, tested=slice(9, 20)), state, **options)
+        assert_agree(part, {name: values[scans, 13:24] for name, values in whole.items()}, 0)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(
+    "options", [{"tau": "learn"}, {"classes": "ar:2"} | ROBUST, {"classes": "white,ar:1", "elements": 2}]
+)
+def test_the_kernel_and_its_stand_in_take_each_others_states(real, options):
+    z = changing(np.random.default_rng(0), (9, 5, 6, 8), real)
+    z[:4, 3:] = np.nan
+    whole, state = run(kernel, Block(z), **options)[0], None
+    for engine, scans in (
+        (fallback, slice(3)),
+        (kernel, slice(3, 5)),
+        (fallback, slice(5, 7)),
+        (kernel, slice(7, 9)),
+    ):
+        part, state = run(engine, Block(z[scans]), state, **options)
+        assert_agree(part, {name: values[scans] for name, values in whole.items()}, 1e-7)
+
+
+@pytest.mark.parametrize("options", [ALL, BANDED | ROBUST])
+@pytest.mark.parametrize("unit", [2.0**60, 2.0**-60])
+def test_the_units_do_not_matter(options, unit):
+    m, training = 20, 8
+    z = changing(np.random.default_rng(2), (6, 17, 1, m))
+    plain, _ = run(kernel, Block(z, training, steering=np.ones((1, m))), **options)
+    scaled, _ = run(kernel, Block(z * unit, training, steering=np.ones((1, m))), **options)
+    scaled["log_evidence"] += 2 * m * (training - scaled["censored"]) * np.log(unit)
+    for name, power in {"icm": 2, "matched_output": -1, "steering_gain": -2, "inverse_band": -2}.items():
+        scaled[name] /= unit**power
+    assert_agree(scaled, plain, 1e-8)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("options", [ALL, ALL | ROBUST, BANDED | {"elements": 6}])
+def test_faulty_channels_leave_a_flagged_finite_estimate(fault, options):
+    pulses = 4 if "elements" in options else 1
+    z = FAULTS[fault](noise(np.random.default_rng(3), (1500, 1, 12, pulses, 6))).reshape(1500, 1, 12, -1)
+    found, _ = run(kernel, Block(z, steering=np.ones((1, 6 * pulses))), **options)
+    assert all(np.isfinite(values[1:]).all() for values in found.values())
+    assert np.linalg.eigvalsh(found["icm"]).min() > 0
+    assert (found["quality"] == Quality.SINGULAR).all()
+    if "clutter" not in options:  # whose power assumes that every channel counts
+        assert found["icm"][500:, 0, 1, 1].real.mean() == pytest.approx(2, rel=0.25)
+
+
+def test_a_hundred_decibels_of_dynamic_range_are_resolved():
+    rng = np.random.default_rng(4)
+    jammer = np.exp(0.7j * np.arange(8))
+    z = noise(rng, (1000, 1, 16, 8)) + 1e5 * noise(rng, (1000, 1, 16, 1)) * jammer / np.sqrt(8)
+    found, _ = run(kernel, Block(z), **ALL)
+    eigenvalues = np.linalg.eigvalsh(found["icm"][100:].mean((0, 1)))
+    np.testing.assert_allclose(eigenvalues, [2] * 7 + [2e10], rtol=0.1)
+    assert not found["quality"].any()
+
+
+def test_a_long_gap_yields_to_new_data():
+    z = noise(np.random.default_rng(5), (3000, 1, 8, 16))
+    z[20:2990] = np.nan
+    z[2990:] *= 10
+    found, _ = run(kernel, Block(z), **BANDED)
+    power = np.trace(found["icm"][:, 0], axis1=1, axis2=2).real / 16
+    np.testing.assert_allclose(power[20:2990], 2, rtol=0.1)
+    np.testing.assert_allclose(found["log_evidence"][20:2990], 0, atol=1e-7)
+    assert power[2990:].mean() == pytest.approx(200, rel=0.1)
+
+
+def test_the_state_of_white_and_ar_does_not_grow_with_the_pulses():
+    short, long = (resolve(Options(**BANDED), m, 4, real=False) for m in (32, 1024))
+    z = noise(np.random.default_rng(6), (2, 1, 4, 1024))
+    found, state = kernel.filter_block(long, Block(z), icm=False)
+    assert state.shape == kernel.filter_block(short, Block(z[..., :32]), icm=False)[1].shape
+    assert found["mahalanobis"][1].mean() == pytest.approx(1024, rel=0.05)
