@@ -18,6 +18,7 @@ HERE = Path(__file__).parent
 CONTENTS = json.loads((HERE / "contents.json").read_text())
 DIMS = "scan,range,channel"
 COMPOUND = {"training": 6, "guard": 1, "clutter": "compound", "censor": True}
+LADDER = {"training": 6, "guard": 1, "classes": "general,ar", "tau": "learn", "clutter": "compound"}
 READABLE = {"training": 0, "classes": "white,blocks:3", "icm": False}
 
 
@@ -41,7 +42,8 @@ def test_a_stored_output_opens_whole(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "cells", "settings"), [("result-1.zarr", 9, COMPOUND), ("readable-1.nc", 2, READABLE)]
+    ("name", "cells", "settings"),
+    [("result-1.zarr", 9, COMPOUND), ("readable-1.nc", 2, READABLE), ("ladder-1.nc", 9, LADDER)],
 )
 def test_a_stored_state_continues(name, cells, settings):
     cube = pipeline.open_cube(HERE / "cube.npy", dims=DIMS)[:, :cells]

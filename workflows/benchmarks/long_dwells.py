@@ -6,6 +6,7 @@ RECORDINGS is a folder with the files that docs/evidence/real-data.md names. †
 and memory, in pulses, are tuned with hindsight on the very figure that is shown.
 """
 
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,8 @@ def our_row(recording: Recording, settings: dict[str, Any]) -> list[str]:
     )
     row = [f"{level:.1f} dB" for level in targets_needed(inputs, cell_powers(recording))]
     for pfa in RATES:
-        runs = [pipeline.detect(result, detector, pfa).compute() for detector in DETECTORS]
+        with warnings.catch_warnings(action="ignore", category=pipeline.DataWarning):  # "prefer ACE"
+            runs = [pipeline.detect(result, detector, pfa).compute() for detector in DETECTORS]
         row.append(", ".join(f"{float(hits.detection.where(hits.tested).mean()) / pfa:.2f}" for hits in runs))
     return [*row, ", ".join(f"{float(hits.tested.mean()):.1%}" for hits in runs)]
 

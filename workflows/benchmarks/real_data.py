@@ -87,8 +87,8 @@ def estimates(recording: Recording) -> Iterator[tuple[str, np.ndarray]]:
     yield "pyRiemann shrinkage", rivals.from_pyriemann(z, "lwf")
     yield "pyRiemann Tyler", rivals.from_pyriemann(z, "tyl")
     yield "MC-IWM, defaults", pipeline.process(recording.cube).icm.values
-    auto = pipeline.process(recording.cube, tau="auto", clutter="auto")
-    yield f"MC-IWM, auto (τ {auto.mciwm_tau:g}, {auto.mciwm_clutter})", auto.icm.values
+    auto = pipeline.process(recording.cube, auto=True)
+    yield f"MC-IWM, --auto ({auto.mciwm_classes}; {auto.mciwm_clutter})", auto.icm.values
 
 
 def statistics(inputs: Forms, amplitude: complex | np.ndarray = 0) -> dict[str, np.ndarray]:
@@ -135,7 +135,7 @@ def sphere_found(clutter: Recording, target: Recording, icm: np.ndarray) -> list
 
 def product_false_alarms(cube: xr.DataArray) -> Iterator[str]:
     """What ``detect`` itself achieves on the second half."""
-    result, half = pipeline.process(cube, tau="auto", clutter="auto").compute(), cube.sizes["scan"] // 2
+    result, half = pipeline.process(cube, auto=True).compute(), cube.sizes["scan"] // 2
     for calibrate in (None, (0, half)):
         hits = pipeline.detect(
             result, "ace", PFA, calibrate=calibrate, threshold="data" if calibrate else "model"

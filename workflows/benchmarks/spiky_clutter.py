@@ -36,11 +36,12 @@ def scene(regime: str, shape: float | None, cells: int) -> xr.DataArray:
 
 def sinr_loss_db(estimates: np.ndarray, truth: np.ndarray) -> float:
     """The mean loss of the adapted filters against the best ones, over the DFT bank."""
-    bank = tones(dft_frequencies(len(truth)), len(truth)).T
+    m = truth.shape[-1]
+    bank = tones(dft_frequencies(m), m).T
     weights = np.linalg.solve(estimates, bank)
     signal = abs((bank.conj() * weights).sum(-2)) ** 2
     interference = (weights.conj() * (truth @ weights)).sum(-2).real
-    best = (bank.conj() * np.linalg.solve(truth, bank)).sum(0).real
+    best = (bank.conj() * np.linalg.solve(truth, bank)).sum(-2).real
     return float(-10 * np.log10(np.mean(signal / interference / best)))
 
 

@@ -9,8 +9,9 @@ from mciwm.classes.arbitrary import AnyClass
 from mciwm.classes.autoregressive import Autoregressive, spent
 from mciwm.filter.model import Model
 
-# A learnt memory is one of four, each four times the last. The shortest is at least SHORTEST scans.
-MEMORIES, SHORTEST = 4.0 ** np.arange(4), 1.25
+# A learnt memory is one of four, each four times the last. The shortest is at least SHORTEST scans:
+# under drift the evidence would take less still, but it minds a lag more than a detector does.
+MEMORIES, SHORTEST = 4.0 ** np.arange(4), 2.5
 # The probability that a class's order and memory are drawn afresh, at each scan.
 SHARED = 0.01
 # The power of compound clutter rides on the waves, and changes within a few scans however steady its shape.

@@ -92,7 +92,8 @@ def _choose(
         "classes",
         partial(pictures.classes, result),
         "The structure that the covariance most probably has. White is noise alone. Persymmetric is typical "
-        "of clutter on evenly spaced channels or pulses. General is all else, such as unmatched channels.",
+        "of clutter on evenly spaced channels or pulses. General is all else, such as unmatched channels. "
+        "Ar, if it is listed, is clutter in which each pulse follows from the few before it.",
     )
     reading = (
         "Where the filter began afresh: at its first data, and at abrupt changes. Slow ones do not show."

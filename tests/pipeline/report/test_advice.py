@@ -53,12 +53,19 @@ def test_targets_call_for_censoring_once(simulate):
     assert advice(cube, censor=True) == [""]
 
 
+def drifting(doppler_a_scan):
+    truth = np.stack([np.eye(8) + clutter.spectrum(8, 30, 0.95, 2, doppler_a_scan * k) for k in range(100)])
+    samples = clutter.draw(np.random.default_rng(0), truth[:, None, None], (100, 10, 8))
+    return xr.DataArray(samples, dims=("scan", "range", "snapshot", "channel"))
+
+
 def test_a_memory_too_long_for_drifting_clutter_calls_for_auto_which_then_fits():
-    drifting = np.stack([np.eye(8) + clutter.spectrum(8, 30, 0.95, 2, 0.01 * scan) for scan in range(100)])
-    samples = clutter.draw(np.random.default_rng(0), drifting[:, None, None], (100, 10, 8))
-    cube = xr.DataArray(samples, dims=("scan", "range", "snapshot", "channel"))
-    assert "process --auto" in advice(cube, tau=3000, restart=0, classes="persymmetric")
-    assert advice(cube, auto=True, training=0) == []
+    assert "process --auto" in advice(drifting(0.005), tau=3000, restart=0, classes="persymmetric")
+    assert advice(drifting(0.005), auto=True, training=0) == []
+
+
+def test_a_drift_that_outruns_the_shortest_memory_calls_for_thresholds_from_the_data():
+    assert THRESHOLDS in advice(drifting(0.01), auto=True, training=0)
 
 
 def test_too_few_samples_are_not_judged(simulate):
