@@ -8,6 +8,7 @@ memory_mb: 2000
 
 # The options of each command, without their dashes. true sets a flag.
 process:
+  auto: true
   precision: single
 detect:
   detector: kelly
