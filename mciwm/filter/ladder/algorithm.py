@@ -10,7 +10,7 @@ from mciwm.filter import algorithm, montecarlo, robust, transition, wishart
 from mciwm.filter.algorithm import Estimate
 from mciwm.filter.ladder import autoregression
 from mciwm.filter.ladder.rungs import PILOT_STEPS, POWER_GAIN, SHARED, Rung, pilot, rungs, step_dofs
-from mciwm.filter.model import FLOOR, IMPOSSIBLE, Model, log_probability
+from mciwm.filter.model import DEAD_AFTER, FLOOR, IMPOSSIBLE, Model, log_probability
 from mciwm.filter.montecarlo import Seeds
 from mciwm.filter.robust import Texture
 from mciwm.filter.training import present
@@ -68,11 +68,11 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
     weights, seeds = kept / t if model.compound else kept, Seeds(model.options.seed, state.scans)
 
     chance = np.where(state.started, np.where(kept.any(-1), model.options.restart, 0), 1)
-    updates = []
+    updates, ceiling = [], noise_ceiling(model, ladder, z, weights)
     for rung, prior in zip(ladder, predict(model, ladder, state.mixtures, edge), strict=True):
         share = np.where(state.started, 1 / len(model.classes), model.initial[rung.index])
         share = share / sum(other.index == rung.index for other in ladder)
-        updates.append(update(model, rung, prior, chance, share, z, weights, seeds))
+        updates.append(update(model, rung, prior, chance, share, ceiling, z, weights, seeds))
     log_weights = np.stack([each.posterior.log_weight for each in updates], -2)  # (..., rung, memory + 1)
     log_evidence = np.logaddexp.reduce(log_weights, (-2, -1))
     shares = np.exp(log_weights - log_evidence[..., None, None])
@@ -102,7 +102,7 @@ def step(model: Model, state: State, z: np.ndarray, edge: bool = False) -> tuple
         change_probability=change * known,
         spikiness=robust.spikiness(model, texture) * 10 / np.log(10) * known,
         censored=valid.sum(-1) - kept.sum(-1),
-        singular=np.any([each.singular for each in updates], 0) | flat,
+        singular=np.any([each.singular for each in updates], 0) | flat | has_dead_channel(z, weights),
         training_power=(kept * lengths(inverse, z)).sum(-1) / (count * model.channels * scale(model, state)),
         ar_order=mean_order(model, ladder, mixtures) * known,
         memory=np.exp((shares * np.log([rung.memories for rung in ladder])).sum((-2, -1))) * known,
@@ -123,6 +123,26 @@ def weigh(
         first = textures(Inverse(*autoregression.inverse(rung, fit, model.channels)), z)
         t = np.where(state.started[..., None], t, first)
     return robust.inliers(model, t, valid, state.texture, state.started) if model.options.censor else valid, t
+
+
+def noise_ceiling(model: Model, ladder: list[Rung], z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The most power that a dense class starts from: what an autoregression leaves, if there is one.
+
+    Fewer than m snapshots show only the strongest interference. A prior of that power would bury the rest
+    for ten memories, and the class could not win meanwhile.
+    """
+    rung, few = pilot(ladder), (weights > 0).sum(-1) < model.channels
+    if not rung.order:
+        return np.full(few.shape, np.inf)
+    return np.where(
+        few, autoregression.prior_power(rung, autoregression.window_scatter(rung, z, weights)), np.inf
+    )
+
+
+def has_dead_channel(z: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """An autoregression's windows slide over such a channel, and so do not show it."""
+    powers = (np.abs(z) ** 2 * weights[..., None, :]).sum(-1)
+    return (powers.min(-1) <= FLOOR * powers.sum(-1)) & ((weights > 0).sum(-1) >= DEAD_AFTER)
 
 
 def lengths(inverse: Inverse, z: np.ndarray) -> np.ndarray:
@@ -166,6 +186,7 @@ def update(
     prior: Mixture,
     chance: np.ndarray,
     share: np.ndarray,
+    ceiling: np.ndarray,
     z: np.ndarray,
     weights: np.ndarray,
     seeds: Seeds,
@@ -173,6 +194,7 @@ def update(
     """Condition a rung. ``chance`` is that of a fresh start, and ``share`` is this rung's part in it."""
     data = autoregression.window_scatter(rung, z, weights)
     power = autoregression.prior_power(rung, data)
+    power = np.minimum(power, ceiling) if rung.window == model.channels else power
     power = np.full_like(power, model.options.prior_power) if model.options.prior_power else power
     data = data.discounted(model.oversampling)
     both = wishart.join([prior, wishart.fresh(parameter_class(rung), power, 0 * chance)])

@@ -1,12 +1,12 @@
 """One scan of the ladder, as ``mciwm.filter.ladder.algorithm.step`` takes it. The state changes in place."""
 
+from math import inf, nan
 from math import log as ln
-from math import nan
 from typing import NamedTuple
 
 from mciwm.blocks.ladder import BAND, SHAPE_LOG_DET
 from mciwm.blocks.packing import DOF, LOG_WEIGHT, MEAN, NOISE, STARTED
-from mciwm.filter.model import FLOOR, IMPOSSIBLE, LEAST_EXCESS
+from mciwm.filter.model import DEAD_AFTER, FLOOR, IMPOSSIBLE, LEAST_EXCESS
 from mciwm.kernel.ladder.autoregression import (
     both_ways,
     log_innovation,
@@ -16,7 +16,7 @@ from mciwm.kernel.ladder.autoregression import (
 )
 from mciwm.kernel.ladder.bands import add_inverse, trace_of_product
 from mciwm.kernel.ladder.layout import Constants, Rung, Work, component, rung_of
-from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, some, where
+from mciwm.kernel.lanes import Lanes, Mask, Rows, compiled, lanes, maximum, minimum, some, where
 from mciwm.kernel.matrices import factorise
 from mciwm.kernel.special import exp, log, log_sum_exp, probability
 from mciwm.kernel.wishart import fresh
@@ -74,7 +74,7 @@ def step(model: Constants, work: Work, state: Rows, count: Lanes, edge: bool) ->
 
     ``work.classes`` must be that of the state.
     """
-    slots, started, singular = model.memories + 1, state[STARTED] > 0, count < 0
+    slots, started, singular = model.memories + 1, state[STARTED] > 0, has_dead_channel(model, work, count)
     log_keep = where(started, where(count > 0, model.log_keep, 0), IMPOSSIBLE)
     log_chance = where(started, where(count > 0, model.log_restart, IMPOSSIBLE), 0)
     for target in range(model.classes):
@@ -82,7 +82,7 @@ def step(model: Constants, work: Work, state: Rows, count: Lanes, edge: bool) ->
             work.totals[source] = work.classes[source] + model.log_moving[source * model.classes + target]
         work.arriving[target] = log_sum_exp(work.totals, model.classes, 1)
 
-    afresh = lanes(IMPOSSIBLE)
+    afresh, log_ceiling = lanes(IMPOSSIBLE), log_noise_ceiling(model, work, count)
     for r in range(model.rungs):
         rung = rung_of(model, r)
         data, new = (
@@ -90,6 +90,8 @@ def step(model: Constants, work: Work, state: Rows, count: Lanes, edge: bool) ->
             component(model, work, state, rung, model.memories),
         )
         log_power = lanes(ln(model.prior_power)) if model.prior_power else log_prior_power(work, rung, data)
+        if rung.size == model.channels and not model.prior_power:
+            log_power = minimum(log_power, log_ceiling)
         singular = singular | data.singular
         if rung.split == 2:
             both_ways(work.scatter, rung.size)
@@ -116,6 +118,23 @@ def step(model: Constants, work: Work, state: Rows, count: Lanes, edge: bool) ->
     change = probability(afresh - log_evidence)
     decide(model, work, state, model.share * count, change > 0.5, going_on)
     return Update(log_evidence, change, gain, singular)
+
+
+@compiled
+def log_noise_ceiling(model: Constants, work: Work, count: Lanes) -> Lanes:
+    rung, few = rung_of(model, model.pilot), count < model.channels
+    if not (rung.lead and model.lags == model.channels and some(few)):
+        return lanes(inf)
+    return where(few, log_prior_power(work, rung, window_scatter(model, work, rung, count)), inf)
+
+
+@compiled
+def has_dead_channel(model: Constants, work: Work, count: Lanes) -> Mask:
+    least, total = work.products[0], lanes(0)
+    for i in range(model.channels):
+        power = work.products[2 * i * model.lags]
+        least, total = minimum(least, power), total + power
+    return (least <= FLOOR * total) & (count >= DEAD_AFTER)
 
 
 @compiled

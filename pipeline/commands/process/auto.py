@@ -1,18 +1,20 @@
 """``--auto``: the classes, the clutter model and the memory, from trials on a bounded sample.
 
-Each trial runs the filter itself. The sample's places follow from the cube's shape alone.
+Each trial runs the filter itself. The sample does not depend on how the cube is chunked.
 """
 
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.linalg import cholesky_banded
 
-from mciwm import band, engines
+from mciwm import DataWarning, band, engines
 from mciwm.blocks.block import Block
 from mciwm.blocks.packing import LANES
 from mciwm.classes.autoregressive import AR
@@ -32,6 +34,7 @@ SMALL = ("white", AR)
 # A dense class stays if it is the most probable in this share of the sample. Up to CHEAP channels the
 # general class costs so little that it stays in any case, for interference that the sample missed.
 USEFUL, CHEAP = 0.02, 8
+FAIR = 8  # independent snapshots for each channel, from which a dense class can show its worth
 FEW, FEW_AN_ELEMENT = 32, 8  # independent snapshots a scan that suffice without a dense class
 SPIKY = 0.05  # nats a snapshot, by which compound clutter must beat Gaussian
 LEAST_MEMORIES = 8.0, 32.0, 128.0
@@ -77,7 +80,9 @@ def choose(
 
     model, chosen = narrowed()
     sampled, (snapshots, tested) = chosen, sample()
-    model, how = _classes_and_clutter(model, snapshots, settings)
+    every, (model, how) = model, _classes_and_clutter(model, snapshots, settings)
+    if model.banded and not every.banded:
+        model, how = _with_scans_pooled(every, snapshots, settings) or (model, how)
     model, chosen = narrowed()
     if chosen.training and model.learns and settings.least_memory is None:
         model, basis = _memory(model, *((snapshots, tested) if chosen == sampled else sample()), settings)
@@ -113,6 +118,8 @@ def _classes_and_clutter(model: Model, snapshots: np.ndarray, settings: Settings
     seen = np.cumsum(counts > 0, axis=0) * (counts > 0)
     scored = seen >= min(max(seen.max(), 1), 2)  # a stream's first data are no prediction
     if not scored.any():
+        message = "the sample that --auto chooses on holds no data. --select the part of the cube that does."
+        warnings.warn(message, DataWarning, stacklevel=5)
         return model, {"classes": "for want of data in the sample, all of them"}
 
     runs = {
@@ -144,6 +151,25 @@ def _classes_and_clutter(model: Model, snapshots: np.ndarray, settings: Settings
     shares = ", ".join(f"{name} {share:.0%}" for name, share in zip(names, wins, strict=True))
     how["classes"] = f"by their wins in {scored.sum():,} cell-scans: {shares}"
     return _varied(model, clutter=clutter, classes=kept), how
+
+
+def _with_scans_pooled(model: Model, snapshots: np.ndarray, settings: Settings) -> Choice | None:
+    """A second trial for dense classes that had too few scans to learn in. None if they lose again.
+
+    A scan's cost hardly depends on its snapshots, so several scans are taken as one.
+    """
+    wanted = min(ceil(FAIR * model.channels * model.oversampling / model.snapshots), len(snapshots))
+    pooled = wanted // len(_affordable(model, snapshots))
+    if pooled < 2:
+        return None
+    scans, streams, _, m = snapshots[: wanted - wanted % pooled].shape
+    groups = snapshots[:scans].reshape(-1, pooled, *snapshots.shape[1:]).swapaxes(1, 2)
+    found, how = _classes_and_clutter(
+        _varied(model, pooled * model.snapshots), groups.reshape(len(groups), streams, -1, m), settings
+    )
+    if found.banded:
+        return None
+    return _varied(found, model.snapshots), how | {"classes": f"{how['classes']}, {pooled} scans at a time"}
 
 
 def _memory(model: Model, snapshots: np.ndarray, tested: np.ndarray, settings: Settings) -> Choice:

@@ -16,7 +16,7 @@ from pipeline.results import open_stored
 from pipeline.schema import stamped
 
 BASIS = "as in the result that this one continues"
-DECIDED = ("classes", "tau", "least_memory", "clutter", "restart", "training")  # by --auto
+DECIDED = ("classes", "tau", "least_memory", "clutter", "restart", "training", "elements")  # by --auto
 
 
 def open_previous(result: str | os.PathLike | xr.Dataset) -> xr.Dataset:
@@ -51,7 +51,9 @@ def with_automatic(settings: Settings, previous: xr.Dataset | None) -> Settings:
     earlier = with_orders(earlier)
     names = [name for name in DECIDED if name in earlier and getattr(settings, name) is None]
     icm = settings.icm and previous.sizes["channel"] <= MAX_CHANNELS
-    return replace(settings, auto=True, icm=icm, **{name: earlier[name] for name in names})
+    return replace(
+        settings, auto=bool(earlier.get("auto")), icm=icm, **{name: earlier[name] for name in names}
+    )
 
 
 def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, Any]) -> None:

@@ -1,12 +1,13 @@
 """Choosing τ and the clutter model by the predictive evidence, on a bounded sample of the cube.
 
-The sample's places follow from the cube's shape alone, so the choice does not depend on the chunking.
+The sample's places follow from the cube's shape and its gaps alone, never from its chunks.
 """
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,7 @@ from pipeline.cube.excerpt import scattered
 
 STREAMS, SCANS = 32, 192
 NEIGHBOURS = 8  # streams that come from one read
+SPARE_PLACES = 32  # that are tried in the stead of those without data
 MOST_SAMPLES = 2**21  # numbers; fewer streams and scans are taken where the matrices are large
 LARGEST_TAU = 1e4  # a memory of 100 scans: the sample could not tell a longer one from it
 
@@ -45,9 +47,10 @@ def sample(
     spacing = training + 2 * guard + 1 if training else 1
     neighbours = min(NEIGHBOURS, streams, max(cells // spacing, 1))
     grid = (*kept, scans // length, max(cells // (neighbours * spacing), 1))
-    parts, tested = [], []
-    for *position, span, stretch in scattered(grid, streams // neighbours):
-        width = min(neighbours * spacing, cells)
+    width = min(neighbours * spacing, cells)
+
+    def read(place: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        *position, span, stretch = place
         first = stretch * width
         part = cube.variable[
             (*position, slice(span * length, (span + 1) * length), slice(first, first + width))
@@ -58,8 +61,12 @@ def sample(
         )
         index = windows(width, training, guard)[chosen]
         gathered = np.where((index == ABSENT)[..., None, None], 0, part[:, index])
-        tested.append(part[:, chosen])
-        parts.append(gathered.reshape(length, len(index), -1, model.channels))
+        return gathered.reshape(length, len(index), -1, model.channels), part[:, chosen]
+
+    places = scattered(grid, streams // neighbours)
+    spare = [place for place in scattered(grid, len(places) + SPARE_PLACES) if place not in places]
+    with_data = (pair for pair in map(read, places + spare) if present(pair[0]).any())
+    parts, tested = zip(*(list(islice(with_data, len(places))) or [read(places[0])]), strict=True)
     return np.concatenate(parts, axis=1), np.concatenate(tested, axis=1)
 
 

@@ -58,9 +58,9 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
             f"a guard of {guard} is too small for cells that are {reach:g} times oversampled: the tested "
             f"sample leaks into its own estimate, and targets are lost. Give {_usual_guard(reach)}, or none."
         )
-    return Window(
-        *_fitted(cube.sizes["range"], training, guard, reach if training else 1), float(factor), basis
-    )
+    as_before = bool(earlier.get("auto")) and training == earlier["training"]
+    fitted = _fitted(cube.sizes["range"], training, guard, reach if training else 1, quiet=as_before)
+    return Window(*fitted, float(factor), basis)
 
 
 def cells_worth(cube: xr.DataArray, snapshots: int, oversampling: float) -> int:

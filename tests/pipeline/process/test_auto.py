@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import pipeline
-from mciwm import clutter
+from mciwm import DataWarning, Filter, clutter
 from mciwm.steering import tones
 from pipeline.commands.process.step import Step
 
@@ -41,6 +41,41 @@ def test_the_general_class_stays_under_a_jammer_that_is_no_autoregression():
     result = pipeline.process(scene("jammer", channels=16), auto=True).compute()
     assert settings(result, "classes") == ("white,general,ar",)
     assert result.class_posterior.sel(structure="general")[-1].min() > 0.99
+
+
+def test_the_general_class_gets_enough_snapshots_to_win_on_a_long_array_of_one_cell():
+    rng = np.random.default_rng(0)
+    jammers = tones([0.11, -0.27], 64) * (1 + 0.05 * clutter.draw(rng, np.eye(64, dtype=complex), 1))
+    z = clutter.draw(rng, np.eye(64) + 64e4 * jammers.T @ jammers.conj(), (512, 1))
+    result = pipeline.process(xr.DataArray(z, dims=("scan", "range", "channel")), auto=True)
+    assert settings(result, "classes", "clutter", "snapshots") == ("white,general,ar", "gaussian", 1)
+    weights = np.linalg.solve(result.icm.values[-1, 0], tones([0.3], 64)[0])
+    assert (abs(jammers.conj() @ weights) ** 2).sum() * 64e4 < np.vdot(
+        weights, weights
+    ).real  # below the noise
+
+
+def test_the_sample_finds_the_data_in_a_cube_that_is_mostly_padding():
+    cube = scene(channels=4, scans=12, cells=1800, k_shape=0.5)
+    cube[:, 110:] = np.nan
+    assert settings(pipeline.process(cube, auto=True), "clutter") == ("compound",)
+    with pytest.warns(DataWarning, match="holds no data"):
+        pipeline.process(cube[:, 110:], auto=True)
+
+
+def test_a_dead_channel_is_flagged_under_an_autoregression():
+    cube = scene(channels=12, scans=2)
+    cube[..., 5] = 0
+    with pytest.warns(DataWarning, match="dead"):
+        assert (pipeline.process(cube, classes="white,ar").quality.values == 16).all()
+    assert Filter(12, classes="white,ar").step(cube.values[0].T).singular
+
+
+def test_a_continued_run_keeps_the_elements_and_claims_no_choice_that_was_not_made():
+    cube = scene(channels=12, scans=4)
+    first = pipeline.process(cube, auto=True, elements=4)
+    assert pipeline.process(cube, auto=True, continue_from=first).mciwm_elements == 4
+    assert "mciwm_auto" not in pipeline.process(cube, auto=True, continue_from=pipeline.process(cube)).attrs
 
 
 def test_a_few_channels_keep_the_general_class_in_any_case():
