@@ -9,13 +9,15 @@ if TYPE_CHECKING:
     from mciwm.classes.arbitrary import Arbitrary
     from mciwm.classes.structures import Structure
     from mciwm.filter import Estimate, Filter
+    from mciwm.smoother import Smoothed, smooth
 
 __version__ = "0.1.0"
-__all__ = ["Arbitrary", "DataWarning", "Estimate", "Filter", "InputError", "Structure"]
+__all__ = ["Arbitrary", "DataWarning", "Estimate", "Filter", "InputError", "Smoothed", "Structure", "smooth"]
 
 __getattr__ = on_first_use(
     __name__,
     {"Arbitrary": "arbitrary", "Estimate": "filter", "Filter": "filter", "Structure": "structures"}
+    | dict.fromkeys(("Smoothed", "smooth"), "smoother")
     | dict.fromkeys(("baselines", "clutter", "detectors", "scattering", "steering", "thresholds"), ""),
 )
 # The flags of results, and what a pickled Filter refers to.

@@ -49,18 +49,36 @@ def state_size(model: Model) -> int:
 def kernel_works(laddered: bool = False) -> bool:
     """Whether this process can run that kernel. The first call compiles or loads it, or warns."""
     with _trying:
-        return _try_kernel(laddered)
+        return _try(_run_ladder if laddered else _run_filter)
+
+
+def algebra() -> ModuleType:
+    """The module whose ``invert`` and ``forms`` are the fastest that this process can run."""
+    with _trying:
+        return import_module("mciwm.kernel.dense" if _try(_run_dense) else "mciwm.blocks.dense")
 
 
 def _kernel(laddered: bool) -> ModuleType:
     return import_module("mciwm.kernel.ladder" if laddered else "mciwm.kernel")
 
 
+def _run_filter(tau: str | None = None) -> None:
+    model = resolve(Options(tau=tau), 2, 2, real=False)
+    _kernel(model.laddered).filter_block(model, Block(np.eye(2, dtype=complex)[None, None]))
+
+
+def _run_ladder() -> None:
+    _run_filter(LEARN)
+
+
+def _run_dense() -> None:
+    import_module("mciwm.kernel.dense").invert(np.eye(2))
+
+
 @cache
-def _try_kernel(laddered: bool) -> bool:
-    model = resolve(Options(tau=LEARN if laddered else None), 2, 2, real=False)
+def _try(run: Callable[[], None]) -> bool:
     try:
-        _kernel(laddered).filter_block(model, Block(np.eye(2, dtype=complex)[None, None]))
+        run()
     except (MemoryError, DataWarning):
         raise
     except Exception as error:  # numba and LLVM raise errors of any type

@@ -57,6 +57,16 @@ VARIABLES = {
     "inverse_band": Variable((*_CELL, "band_row", "band_lag"), "double sample", "the band of M^-1", -2),
     "filter_state": Variable(("range", "state_entry"), "float64", "the filter's state after the last scan"),
 }
+# With --smooth, a cell that trains on itself is tested against an estimate of its own, without the scan.
+HELD_OUT = "held_out_"
+VARIABLES |= {
+    HELD_OUT + name: each._replace(long_name=f"{each.long_name}, without the scan itself")
+    for name, each in VARIABLES.items()
+    if name in ("icm", "inverse_band", "class_posterior", "effective_snapshots", "ar_order", "quality")
+}
+VARIABLES[HELD_OUT + "mismatch"] = Variable(
+    _CELL, "real", "divergence of the two sides, over its usual limit"
+)
 
 
 def stamp(kind: Kind, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -86,6 +96,18 @@ def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
 def independent_snapshots(attrs: Mapping[str, Any]) -> float:
     """What a scan's training data are worth, in a result with these attributes."""
     return max(float(attrs[PREFIX + "snapshots"] / attrs.get(PREFIX + "oversampling", 1)), 1.0)
+
+
+def as_tested(result: "xr.Dataset") -> tuple["xr.Dataset", int]:
+    """The result with the estimates that test its samples, and how many scans before a sample those lie."""
+    own = result.attrs.get(PREFIX + "training") == 0
+    if not (own and result.attrs.get(PREFIX + "smooth")):
+        return result, int(own)
+    inclusive = [name for name in VARIABLES if HELD_OUT + name in VARIABLES]
+    names = {HELD_OUT + name: name for name in inclusive if HELD_OUT + name in result}
+    view = result.drop_vars(inclusive, errors="ignore").rename_vars(names)
+    view.encoding = result.encoding
+    return view, 0
 
 
 def ladder_of(result: "xr.Dataset") -> "Ladder | None":

@@ -14,7 +14,7 @@ FORBIDDEN = {
 }
 LAYERS = {
     "mciwm": "errors exports options matrices steering detectors band clutter classes filter signals "
-    "baselines structures arbitrary blocks kernel engines thresholds scattering",
+    "baselines structures arbitrary blocks kernel engines smoother thresholds scattering",
     "pipeline": "schema files readers cube engine results plot terminal commands cli __main__",
 }
 

@@ -38,6 +38,14 @@ class Outputs(NamedTuple):
     steering_gain: Floats
 
 
+class FormsOut(NamedTuple):
+    """The arrays of ``mciwm.detectors.Forms``."""
+
+    mahalanobis: Floats
+    matched_output: Floats
+    steering_gain: Floats
+
+
 class Tests(NamedTuple):
     """The vectors under test, and room for them after whitening."""
 
@@ -122,8 +130,17 @@ def write_detector_inputs(
     model: Constants, state: Rows, factor: Rows, tests: Tests, place: Place, out: Outputs
 ) -> None:
     """vᴴM⁻¹v, zᴴM⁻¹z and vᴴM⁻¹z, from the ``factor`` of the state's shape."""
-    m, snapshots, directions, record = model.channels, tests.snapshots, tests.directions, place.record
-    unit, present = 1 / scale(model, state), tests.samples + 2 * m * snapshots
+    forms = FormsOut(out.mahalanobis, out.matched_output, out.steering_gain)
+    write_forms(model.channels, model.real, 1 / scale(model, state), factor, tests, place, forms)
+
+
+@compiled
+def write_forms(
+    m: int, real: bool, unit: Lanes, factor: Rows, tests: Tests, place: Place, out: FormsOut
+) -> None:
+    """The same from the ``factor`` of any matrix, which is ``unit`` times M."""
+    snapshots, directions, record = tests.snapshots, tests.directions, place.record
+    present = tests.samples + 2 * m * snapshots
 
     whiten(factor, m, tests.steering, directions, tests.white_steering, record)
     for d in range(directions):
@@ -135,7 +152,7 @@ def write_detector_inputs(
         record[n] *= where(present[n] > 0, unit, nan)
     write(place, record, snapshots, out.mahalanobis)
 
-    parts = 1 if model.real else 2
+    parts = 1 if real else 2
     for n in range(snapshots):
         z = tests.white_samples + n
         for i in range(2 * m):

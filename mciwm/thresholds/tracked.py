@@ -47,12 +47,16 @@ class Table:
         """K, as far as a fall in it shows a change of the interference."""
         return effective_snapshots if self.carries else np.ones_like(effective_snapshots)
 
+    def within(self, scans: int, effective_snapshots: np.ndarray, changed: np.ndarray) -> np.ndarray:
+        """Which estimates rest on so many scans at the most."""
+        return changes.recent(changed, scans)
+
     def of_rows(
         self, effective_snapshots: np.ndarray, rows: np.ndarray, change_probability: np.ndarray
     ) -> np.ndarray:
         """As ``thresholds``, from each estimate's row in the table."""
         history = self.history(effective_snapshots)
-        young = changes.recent(changes.evident(history, change_probability), self.wary)
+        young = self.within(self.wary, effective_snapshots, changes.evident(history, change_probability))
         which = np.where(young, self.fallback[rows], rows)
         levels = np.full(effective_snapshots.shape, np.nan)
         for index, (nodes, curve) in enumerate(zip(self.nodes, self.levels, strict=True)):
@@ -61,7 +65,7 @@ class Table:
         if self.wait:
             # An estimate that lags behind a fall in power quiets the AMF and Kelly's test, but not ACE.
             find = changes.suspected if self.detector == "ace" else changes.evident
-            levels[changes.recent(find(history, change_probability), self.wait)] = np.nan
+            levels[self.within(self.wait, effective_snapshots, find(history, change_probability))] = np.nan
         return bend(self.detector, levels, effective_snapshots)
 
 

@@ -13,6 +13,7 @@ from mciwm.thresholds.ladder import threshold_of_order
 from mciwm.thresholds.laws import LAWS, exact, fewest
 from pipeline.plot.pooling import lattice, take
 from pipeline.plot.views import by_cell, by_snapshot
+from pipeline.schema import as_tested
 
 SAMPLED_VALUES = 800_000
 RATES = (0.5, 0.1, 1e-2, 1e-3, 1e-4)
@@ -71,12 +72,13 @@ def check_fit(result: xr.Dataset) -> Fit:
 
 
 def _sample(result: xr.Dataset, elements: int) -> Sample:
+    result, lag = as_tested(result)
     tested = take(result, "mahalanobis", "matched_output", "steering_gain")
     estimate = take(
         result, "effective_snapshots", "class_posterior", "quality", *["ar_order"] * ("ar_order" in result)
     )
     scans, m = result.sizes["scan"], result.sizes["channel"]
-    if result.attrs.get("mciwm_training") == 0 and scans > 1:
+    if lag and scans > 1:
         # A cell that trains on itself is tested against the estimate of the scan before.
         tested = [each.isel(scan=slice(1, None)) for each in tested]
         estimate = [each.isel(scan=slice(None, -1)) for each in estimate]

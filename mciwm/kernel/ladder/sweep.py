@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from mciwm.blocks.ladder import BAND, SHAPE_LOG_DET
 from mciwm.blocks.packing import POWER, STARTED
-from mciwm.kernel.ladder.bands import invert_factor, lengths, part_of_inverse, trace_of_product, whiten
+from mciwm.kernel.inverse import invert_factor, part_of_inverse
+from mciwm.kernel.ladder.bands import lengths, trace_of_product, whiten
 from mciwm.kernel.ladder.filter import class_weights, posterior_mean, step
 from mciwm.kernel.ladder.layout import Constants, Work
 from mciwm.kernel.ladder.robust import follow, kept_mean, weigh

@@ -12,14 +12,15 @@ from mciwm.detectors import Forms
 from mciwm.thresholds import Table, tabulate
 from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
+from mciwm.thresholds.smoothed import SmoothedTable
 from mciwm.thresholds.tracked import settling_scans
 from pipeline.commands.detect import labels
 from pipeline.commands.detect.calibration import calibrate
 from pipeline.commands.detect.plan import HISTORY, Plan
-from pipeline.commands.detect.step import FITTED_TO, LAGGED, PAST, Fitted, Step
+from pipeline.commands.detect.step import FITTED_TO, LAGGED, MISMATCH, PAST, Fitted, Step
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest
-from pipeline.schema import PREFIX, VARIABLES, independent_snapshots, ladder_of, stamp
+from pipeline.schema import PREFIX, VARIABLES, as_tested, independent_snapshots, ladder_of, stamp
 
 BLOCK_VALUES = 2**19  # the tests of a block, or the entries of its matrices
 SCRATCH_PER_VALUE = 80  # bytes
@@ -34,15 +35,19 @@ _OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_ind
 
 def make_job(result: xr.Dataset, plan: Plan) -> Job:
     """The job that tests ``result``. Thresholds from the data are fitted here."""
+    result, lag = as_tested(result)
     kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))
     ladder = ladder_of(result)
     rule, rises = _rules(result, plan, kept, ladder)
+    if result.attrs.get(PREFIX + "smooth"):
+        rule = _for_smoothed(rule, result)
     step = Step(
         plan.detector,
         plan.pfa,
         rule,
         kept,
-        lag=int(result.attrs[PREFIX + "training"] == 0),
+        own=result.attrs[PREFIX + "training"] == 0,
+        lag=lag,
         vectors=plan.vectors.values,
         stored=plan.stored,
         stored_vectors=result["steering_vector"].transpose("steering", "channel").values,
@@ -107,6 +112,13 @@ def _rules(
     return table, Rises.of(channels, snapshots, classes, real)
 
 
+def _for_smoothed(rule: Table | Fitted | None, result: xr.Dataset) -> Table | Fitted | None:
+    """A smoothed estimate need not settle after a start."""
+    if isinstance(rule, Table):
+        return SmoothedTable.of(rule, independent_snapshots(result.attrs))
+    return rule and replace(rule, lookback=0)
+
+
 def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     cell = (*step.kept, "scan", "range")
     test = (*cell, *["snapshot"] * ("snapshot" in result["mahalanobis"].dims), "steering")
@@ -131,7 +143,9 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
         scan_dims |= dict.fromkeys(Forms._fields, "scan")
     if step.stored is None or step.guarded:
         scan_dims["samples"] = "scan"
-    if step.rises and not step.lag:
+    if step.guarded and not step.lag:
+        scan_dims[MISMATCH] = "scan"
+    if step.rises and not step.own:
         scan_dims["training_power"] = "scan"
     if step.stored is None:
         scan_dims["icm" if "icm" in result else "inverse_band"] = LAGGED

@@ -14,7 +14,7 @@ from mciwm.thresholds import laws
 from pipeline.commands.detect import labels
 from pipeline.commands.detect.settings import Settings
 from pipeline.cube import steering
-from pipeline.schema import PREFIX
+from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, as_tested
 
 HISTORY = ("effective_snapshots", "class_posterior", "change_probability", "quality")
 
@@ -62,7 +62,7 @@ def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
             DataWarning,
             stacklevel=3,
         )
-    vectors, stored = _vectors(result, settings.steering)
+    vectors, stored = _vectors(as_tested(result)[0], settings.steering)
     return Plan(
         detector,
         float(settings.pfa),
@@ -82,6 +82,8 @@ def _check_result(result: xr.Dataset) -> None:
         )
     needed = [*HISTORY, *Forms._fields, "samples", "steering_vector"]
     needed += ["ar_order", "training_power"] if PREFIX + "ar_orders" in result.attrs else []
+    if result.attrs.get(PREFIX + "smooth") and result.attrs[PREFIX + "training"] == 0:
+        needed += [HELD_OUT + name for name in (*needed, "mismatch") if HELD_OUT + name in VARIABLES]
     if lacking := [name for name in needed if name not in result]:
         raise InputError(f"the result lacks {', '.join(lacking)}. Keep every variable but icm.")
     for dim in ("scan", "range", "steering", "structure", "channel"):

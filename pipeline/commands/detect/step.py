@@ -12,11 +12,14 @@ from mciwm.detectors import Detector, Forms
 from mciwm.thresholds import Table, changes, exact
 from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
+from mciwm.thresholds.smoothed import DOUBTFUL
 from pipeline.engine.job import Arrays, Piece, Region
+from pipeline.schema import HELD_OUT
 
 # The scan axis of the inputs that are read from further back than the block itself.
 PAST = "past_scan"  # the small variables, as far back as a threshold looks
 LAGGED = "lagged_scan"  # icm or inverse_band, from the scan whose estimate tests the block's first
+MISMATCH = HELD_OUT + "mismatch"
 FITTED_TO = "fitted_to"  # a field that only the calibration asks for
 
 
@@ -40,6 +43,7 @@ class Step:
     pfa: float
     rule: Table | Fitted | None  # None: the estimate is the sample covariance, and its law is exact
     kept: tuple[str, ...]
+    own: bool  # whether cells train on their own samples
     lag: int  # 1 if a scan is tested against the estimate of the scan before, else 0
     vectors: np.ndarray
     stored: np.ndarray | None  # as in Plan
@@ -51,7 +55,7 @@ class Step:
     @property
     def guarded(self) -> bool:
         """Whether a change can fall between the estimate and the scan that it tests."""
-        return bool(self.lag) and isinstance(self.rule, Table)
+        return self.own and isinstance(self.rule, Table)
 
     def needs(self, region: Region) -> Region:
         scans, lookback = region["scan"], self.rule.lookback if self.rule else 0
@@ -120,7 +124,7 @@ class Step:
                 threshold = -np.expm1(-threshold / counts).astype(self.dtype)
                 fields["threshold"] = np.broadcast_to(threshold, statistic.shape)
         else:
-            if self.rises and not self.lag:
+            if self.rises and not self.own:
                 factor = self.rises.in_training(arrays["training_power"], snapshots, kinds)
                 level = self.rises.raised(self.detector, level, factor, snapshots)
                 tally["risen"] = int(np.count_nonzero(tested & (factor > 1)))
@@ -129,6 +133,8 @@ class Step:
         if self.guarded and isinstance(self.rule, Table):
             history = self.rule.history(arrays["effective_snapshots"])
             changed = tested & changes.suspected(history, arrays["change_probability"])[-scans:]
+            doubtful = tested & (arrays.get(MISMATCH, 0) > DOUBTFUL)
+            changed |= doubtful
             if self.ladder and sinr.shape[-2] == 1:
                 changed &= ~changes.is_usual_but_for_one(forms, self.ladder.channels, self.ladder.real)[
                     ..., 0
@@ -143,7 +149,9 @@ class Step:
                 tally["risen"] = int(np.count_nonzero(risen & ~changed))
             target = self._is_target(arrays, snapshots, changed)
             floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
-            threshold[changed] = np.maximum(threshold[changed], floor / divisor[changed])
+            # The model's threshold says nothing of an estimate from both sides of a change.
+            modelled = np.where(doubtful[changed][:, None, None] & (floor > 0), 0, threshold[changed])
+            threshold[changed] = np.maximum(modelled, floor / divisor[changed])
             tally["changed"] = int(np.count_nonzero(changed))
 
         counted = ~np.isnan(statistic) & ~np.isnan(threshold)

@@ -26,6 +26,10 @@ def describe(plan: Plan) -> Iterator[str]:
     if "oversampling" in plan.choices:
         yield f"  {plan.choices['oversampling']}"
     yield from ["estimator: each scan's sample covariance"] if plan.single_scan else _filter(plan)
+    if plan.horizon:
+        yield f"smoothing: each scan also draws on at least {plan.horizon.look_ahead} later scans"
+        if not plan.training:
+            yield "  a target that lasts several scans is in the estimate that tests it, even as it arrives"
     if plan.edges:
         yield f"known edges: at the scans {record['edges']}"
     if plan.previous is not None:

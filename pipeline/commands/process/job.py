@@ -14,7 +14,7 @@ from pipeline.commands.process.plan import Plan
 from pipeline.commands.process.step import Step
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest
-from pipeline.schema import PREFIX, VARIABLES, stamp
+from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, stamp
 
 UNDISCOUNTED = (
     "That run took these correlated samples for independent, and so gives too many false alarms. "
@@ -58,7 +58,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         state = plan.previous.filter_state.transpose(*fields["filter_state"].dims)
         inputs["previous"] = state.drop_vars(state.coords).rename(range="tile").variable
     chunks = _chunks(plan, sizes)
-    return Job(
+    job = Job(
         frame=frame,
         fields=fields,
         sizes=sizes,
@@ -73,6 +73,11 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         remarks={"oversampling": UNDISCOUNTED} if plan.model.oversampling > 1 else {},
         sources=cube.encoding.get("files", ()),
     )
+    if plan.horizon is None:
+        return job
+    from pipeline.commands.process import smoothing  # and with it the readable filter, and SciPy
+
+    return smoothing.smoothed(job, step, plan.horizon)
 
 
 def _kept(cube: xr.DataArray) -> tuple[str, ...]:
@@ -111,6 +116,12 @@ def _fields(plan: Plan) -> dict[str, Field]:
         "memory": plan.model.learns,
         "inverse_band": plan.model.banded and not plan.settings.icm,
         "steering_vector": False,  # small, and so in the frame
+    }
+    held_out = plan.settings.smooth and not plan.training
+    wanted |= {
+        name: held_out and wanted.get(name.removeprefix(HELD_OUT), True)
+        for name in VARIABLES
+        if name.startswith(HELD_OUT)
     }
     absent = set() if "snapshot" in plan.cube.dims else {"snapshot"}
     return {

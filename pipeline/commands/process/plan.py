@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -15,6 +15,9 @@ from mciwm.options import AUTO
 from pipeline.commands.process import classes, continuation, tuning, window
 from pipeline.commands.process.settings import Settings
 from pipeline.cube import arrange, steering
+
+if TYPE_CHECKING:
+    from mciwm.smoother.stretches import Horizon
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,15 @@ class Plan:
     @property
     def single_scan(self) -> bool:
         return self.settings.estimator == "scm"
+
+    @property
+    def horizon(self) -> "Horizon | None":
+        """How far the smoother looks ahead; None without it."""
+        if not self.settings.smooth:
+            return None
+        from mciwm.smoother.stretches import horizon
+
+        return horizon(self.model)
 
     def filter_record(self) -> dict[str, Any]:
         """The settings that shape the filter's state, as text and numbers."""
@@ -77,6 +89,7 @@ class Plan:
             "continue_from": None
             if self.previous is None
             else self.previous.encoding.get("source", "memory"),
+            **({"smooth": 1, **self.horizon._asdict()} if self.horizon else {}),
             **({"auto": 1} if self.settings.auto else {}),
             **{f"{name}_chosen": how for name, how in self.choices.items()},
         }

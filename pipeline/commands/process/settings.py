@@ -20,6 +20,7 @@ class Settings(Options):
         "For real data: let them decide the classes, memory, clutter and training cells.",
         group=EVERYDAY,
     )
+    smooth: bool = option(False, "Estimate each scan from the later scans too.", group=EVERYDAY)
     tau: Any = amended(Options, "tau", words=(AUTO, LEARN))
     # Unset, so that --auto can tell whether these were given.
     clutter: Any = amended(
@@ -58,7 +59,7 @@ class Settings(Options):
         unused = [
             name.replace("_", "-")
             for name in given(self)
-            if name in {*declared(Options), "edges", "auto"} - {"oversampling"}
+            if name in {*declared(Options), "edges", "auto", "smooth"} - {"oversampling"}
             and not (name in ("clutter", "restart") and getattr(self, name) == getattr(Options, name))
         ]
         if self.auto and self.classes is None and (self.transition is not None or self.initial is not None):

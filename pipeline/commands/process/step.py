@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Step:
         return region | {"range": wide, "tile": tile}
 
     def __call__(self, region: Region, inputs: Arrays, state: Arrays) -> Piece:
-        scans, tile, wide = region["scan"], region["range"], self.needs(region)["range"]
+        (scans, wide), tile = (self.needs(region)[dim] for dim in ("scan", "range")), region["range"]
         block = Block(
             inputs["samples"].reshape(
                 scans.stop - scans.start, wide.stop - wide.start, -1, self.model.channels
@@ -47,20 +47,23 @@ class Step:
         )
         before = state.get("filter", inputs.get("previous"))
         if before is not None:
-            before = before.reshape(tile.stop - tile.start, -1)
-        arrays, after = engines.filter_block(
-            self.model, block, before, icm="icm" in self.fields, single_scan=self.single_scan
-        )
+            state = state | {"filter": before.reshape(tile.stop - tile.start, -1)}
+        length = region["scan"].stop - scans.start
+        arrays, state = self.estimate(block, length, state)
+        block = replace(block, samples=block.samples[:length])
         counts = tally(self.model, block, arrays)
         for fault in faults_in(counts) if self.warn else ():
             warnings.warn(fault, DataWarning, stacklevel=1)
 
-        arrays |= {"samples": block.samples[:, block.tested], "filter_state": after}
-        return Piece(
-            {name: self._stored(name, arrays[name], region) for name in self.fields},
-            {"filter": after},
-            counts,
+        arrays |= {"samples": block.samples[:, block.tested], "filter_state": state["filter"]}
+        return Piece({name: self._stored(name, arrays[name], region) for name in self.fields}, state, counts)
+
+    def estimate(self, block: Block, scans: int, state: Arrays) -> tuple[Arrays, Arrays]:
+        """The variables of the block's first ``scans`` scans, and the state after those."""
+        arrays, after = engines.filter_block(
+            self.model, block, state.get("filter"), icm="icm" in self.fields, single_scan=self.single_scan
         )
+        return arrays, {"filter": after}
 
     def _stored(self, name: str, values: np.ndarray, region: Region) -> np.ndarray:
         """In the field's dims and precision."""
@@ -80,9 +83,9 @@ class Step:
 
 def _require_single_range(name: str, values: np.ndarray) -> None:
     """Single precision would turn powers that it cannot hold into 0 or inf, in silence."""
-    if name not in ("icm", "steering_gain"):
+    if not name.endswith(("icm", "steering_gain")):
         return
-    powers = np.diagonal(values, axis1=-2, axis2=-1).real if name == "icm" else values
+    powers = np.diagonal(values, axis1=-2, axis2=-1).real if name.endswith("icm") else values
     limits = np.finfo(np.float32)
     if ((powers > limits.max) | (powers < limits.tiny)).any():
         raise InputError(
