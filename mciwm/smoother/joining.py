@@ -58,13 +58,13 @@ def inclusive(
 def held_out(model: Model, earlier: Side, later: Side, edges: np.ndarray) -> tuple[Estimates, np.ndarray]:
     """Each scan's estimate from the scans on both sides of it, and the sides' mismatch.
 
-    Only the scan itself could tell on which side of a change it lies. So it is given to the earlier
-    side, as the filter does, unless the change is known. ``edges`` has one entry more than the scans.
+    Only the scan itself could tell on which side of a change it lies. So the sides are joined however they
+    differ, unless the change is known. ``edges`` has one entry more than the scans.
     """
     after_edge, before_edge = edges[:-1, None], edges[1:, None]
     early, late = _usable(earlier.estimates, later.estimates, ~after_edge, ~before_edge)
     apart = np.where(early & late, mismatch(model, earlier, later), 0)
-    return average(model, earlier.estimates, later.estimates, early, late & (apart <= FAR)), apart
+    return average(model, earlier.estimates, later.estimates, early, late), apart
 
 
 def _usable(first: Estimates, second: Estimates, *allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

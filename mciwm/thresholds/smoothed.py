@@ -1,13 +1,14 @@
 """Thresholds for smoothed estimates.
 
-Their laws are the filter's. But they draw on later scans too, so the time since a change says nothing of
-them. Their own K tells whether they are young.
+Their laws are the filter's. But they draw on later scans too, so one that follows a change is young only
+if its K is small.
 """
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mciwm.thresholds import changes
 from mciwm.thresholds.tracked import Table
 
 # The mismatch from which a held-out estimate may rest on interference that its scan does not have.
@@ -20,11 +21,13 @@ class SmoothedTable(Table):
 
     @classmethod
     def of(cls, table: Table, snapshots: float) -> "SmoothedTable":
+        """K also falls ahead of a change, so it cannot show that a tested scan is past one."""
         return cls(**vars(replace(table, carries=False)), snapshots=snapshots)
 
     @property
     def lookback(self) -> int:
-        return 1  # for ``changes.suspected``
+        return super().lookback + 1  # a change shows against the scan before
 
     def within(self, scans: int, effective_snapshots: np.ndarray, changed: np.ndarray) -> np.ndarray:
-        return effective_snapshots <= scans * self.snapshots
+        fallen = changes.evident(effective_snapshots, np.zeros(()))
+        return changes.recent(changed | fallen, scans) & (effective_snapshots <= scans * self.snapshots)

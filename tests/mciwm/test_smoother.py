@@ -132,7 +132,7 @@ def test_the_look_ahead_loses_nothing_to_the_whole_future(snapshots, options):
 def test_a_known_edge_puts_each_held_out_scan_on_its_own_side():
     truth, z = scene(["land", "sea"], 10, cells=16)
     unknown, known = (loss(truth, smoothed(z, edges=edges)["held_out_icm"]) for edges in ((), (10,)))
-    assert unknown[10] > 3
+    assert unknown[9:11].max() > 1
     assert known[9:11].max() < 0.5
 
 

@@ -7,7 +7,7 @@ from matplotlib.image import imread
 
 from workflows.papers import eusipco, sea_land_sea, single_class, table, three_classes
 from workflows.papers.__main__ import main
-from workflows.papers.trials import DEFAULT, MCIWM, error, shape_error
+from workflows.papers.trials import DEFAULT, MCIWM, SMOOTHED, error, shape_error
 
 
 def test_the_errors_are_what_they_say():
@@ -31,6 +31,7 @@ def test_the_filter_recovers_from_an_edge_faster_than_kb_rls():
         assert np.all(errors[MCIWM][after] < errors[rival][after])
     assert errors["KB-MC-IWM"][edges].mean() < errors[MCIWM][edges].mean()
     assert errors[MCIWM].mean() < errors["clairvoyant ML"].mean() < errors["ML"].mean()
+    assert np.all(errors[SMOOTHED][after] < errors["ML"][after])
 
 
 def test_the_filter_names_three_classes_and_beats_both_mls_in_each():

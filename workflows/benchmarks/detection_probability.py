@@ -46,12 +46,12 @@ def curves(cells: int) -> dict[tuple[str, str], np.ndarray]:
     for estimate, (icm, snapshots, levels) in estimates.items():
         alone = detectors.forms(icm, tests, vectors)
         for name in DETECTORS:
-            statistics = (detectors.statistic(name, _with_targets(alone, a), snapshots) for a in amplitudes)
+            statistics = (detectors.statistic(name, with_targets(alone, a), snapshots) for a in amplitudes)
             found[estimate, name] = np.array([np.mean(s > levels[name][:, None, None]) for s in statistics])
     return found
 
 
-def _with_targets(alone: Forms, amplitudes: np.ndarray) -> Forms:
+def with_targets(alone: Forms, amplitudes: np.ndarray) -> Forms:
     """The forms of z + αv, for each steering vector in turn. The vectors become a leading axis."""
     gain = alone.steering_gain[:, None]
     matched = alone.matched_output + amplitudes * gain

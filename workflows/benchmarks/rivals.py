@@ -5,6 +5,8 @@ import warnings
 import numpy as np
 from scipy.signal import lfilter
 
+FACTORS = (0.2, 0.35, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.99)  # tried for a two-sided average
+
 
 def sample_covariance(z: np.ndarray) -> np.ndarray:
     return z.swapaxes(-1, -2) @ z.conj() / z.shape[-2]
@@ -24,6 +26,18 @@ def fading(icm: np.ndarray, forgetting: float) -> np.ndarray:
     """The exponentially weighted average over the scans so far."""
     total, weight = (lfilter([1], [1, -forgetting], x, axis=0) for x in (icm, np.ones((len(icm), 1, 1, 1))))
     return total / weight
+
+
+def two_sided(icm: np.ndarray, forgetting: float, own: bool) -> np.ndarray:
+    """The exponentially weighted average over all scans; without a scan's ``own``, to test that."""
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        earlier, later = (
+            lfilter([0, forgetting], [1, -forgetting], each, axis=0) for each in (values, values[::-1])
+        )
+        return earlier + later[::-1] + (0 if own else values)
+
+    return summed(icm) / summed(np.ones((len(icm), 1, 1, 1)))
 
 
 def from_pyriemann(z: np.ndarray, estimator: str) -> np.ndarray:

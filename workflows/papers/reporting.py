@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from mciwm.classes.structures import STANDARD
-from workflows.papers.trials import DEFAULT, MCIWM
+from workflows.papers.trials import DEFAULT, MCIWM, SMOOTHED, TWO_SIDED
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -20,6 +20,8 @@ STYLES = {
     MCIWM: (BLUE, "-"),
     "KB-MC-IWM": (SKY, "-."),
     DEFAULT: (RED, "-"),
+    SMOOTHED: (ORANGE, "-"),
+    TWO_SIDED: (ORANGE, ":"),
     "ML": ("grey", "-"),
     "clairvoyant ML": ("black", ":"),
     "cumulative ML": ("black", "-"),

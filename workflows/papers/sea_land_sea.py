@@ -5,9 +5,22 @@ from pathlib import Path
 import numpy as np
 
 from mciwm import baselines, clutter
+from workflows.benchmarks.rivals import FACTORS, two_sided
 from workflows.papers.regions import REGION, TAU, Outcome, compare, draw
 from workflows.papers.reporting import Claim, decibels, save, section, shade
-from workflows.papers.trials import CHANNELS, DEFAULT, MCIWM, PAPERS, SNAPSHOTS, shape_error, simulate, track
+from workflows.papers.trials import (
+    CHANNELS,
+    DEFAULT,
+    MCIWM,
+    PAPERS,
+    SMOOTHED,
+    SNAPSHOTS,
+    TWO_SIDED,
+    shape_error,
+    simulate,
+    smoothed,
+    track,
+)
 
 RAMP = 5  # scans
 STARTS = (REGION, 2 * REGION + RAMP)  # of the two edges
@@ -35,7 +48,12 @@ def measure(runs: int = 100) -> Outcome:
     forgetting = np.full(SCANS, 0.99)
     forgetting[EDGES] = np.tile(np.linspace(0.5, 0.99, RAMP), len(STARTS))
     singly = np.moveaxis(z, -1, 1).reshape(-1, runs, CHANNELS, 1)
+    averages = (
+        two_sided(baselines.clairvoyant_ml(z, "persymmetric"), factor, own=False) for factor in FACTORS
+    )
     rivals = {
+        SMOOTHED: smoothed(z),
+        TWO_SIDED: min(averages, key=lambda icm: shape_error(icm, truth).mean()),
         # The covariance also changes from an edge's last scan to the one after.
         "KB-MC-IWM": track(z, sorted({*EDGES, *EDGES + 1}), tau=TAU, **PAPERS).icm,
         "clairvoyant ML": baselines.clairvoyant_ml(z, "persymmetric"),
@@ -66,6 +84,7 @@ def claims(outcome: Outcome) -> list[Claim]:
         )
 
     behind = {name: errors[name] - errors["ML"] for name in (MCIWM, DEFAULT)}
+    margin = errors["ML"] - errors[SMOOTHED]
     rls, everywhere = ["KB-RLS", "KB-RLS-P"], slice(None)
     return [
         Claim(
@@ -97,6 +116,18 @@ def claims(outcome: Outcome) -> list[Claim]:
                 f"{name} is {gap.max():.1f} dB worse at scan {gap.argmax() + 1}"
                 for name, gap in behind.items()
             ),
+        ),
+        Claim(
+            "Ours, not the paper's: smoothed, it beats ML at every scan before and after an edge",
+            np.delete(margin, EDGES).min() > 0,
+            f"by at least {np.delete(margin, EDGES).min():.1f} dB; within an edge it is up to "
+            f"{-margin[EDGES].min():.1f} dB worse",
+        ),
+        below(
+            "Ours: smoothed, it beats the filter and the two-sided average",
+            [SMOOTHED],
+            [DEFAULT, TWO_SIDED],
+            everywhere,
         ),
     ]
 

@@ -10,11 +10,13 @@ from mciwm.blocks.block import Block
 from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
 from mciwm.kernel import filter_block
+from mciwm.smoother.stretches import horizon, smooth_block
 
 CHANNELS, SNAPSHOTS = 8, 16
 # The papers' filter. They give no prior, so its mean is the noise, of power 1.
 PAPERS: dict[str, Any] = {"restart": 0, "prior_power": 1}
 MCIWM, DEFAULT = "MC-IWM", "our default"
+SMOOTHED, TWO_SIDED = "our default, smoothed", "two-sided average†"
 
 
 class Track(NamedTuple):
@@ -36,6 +38,12 @@ def track(z: np.ndarray, edges: Sequence[int] = (), **options: Any) -> Track:
     model = resolve(Options(**options), channels, snapshots, np.isrealobj(z))
     arrays, _ = filter_block(model, Block(z.swapaxes(-1, -2), edges=tuple(edges)))
     return Track(arrays["icm"], arrays["class_posterior"])
+
+
+def smoothed(z: np.ndarray) -> np.ndarray:
+    """The covariances of ``process --smooth``, on the same trials."""
+    model = resolve(Options(), z.shape[-2], z.shape[-1], np.isrealobj(z))
+    return smooth_block(model, Block(z.swapaxes(-1, -2)), len(z), {}, True, horizon(model))[0]["icm"]
 
 
 def error(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:

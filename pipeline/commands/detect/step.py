@@ -147,11 +147,11 @@ class Step:
                 counts = snapshots[risen][:, None, None]
                 threshold[risen] = self.rises.raised(self.detector, threshold[risen], factor[risen], counts)
                 tally["risen"] = int(np.count_nonzero(risen & ~changed))
-            target = self._is_target(arrays, snapshots, changed)
+            # What the later scans hold too is interference, though it came from one direction.
+            target = self._is_target(arrays, snapshots, changed) & ~doubtful[changed]
             floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
-            # The model's threshold says nothing of an estimate from both sides of a change.
-            modelled = np.where(doubtful[changed][:, None, None] & (floor > 0), 0, threshold[changed])
-            threshold[changed] = np.maximum(modelled, floor / divisor[changed])
+            threshold[changed & doubtful] = 0  # the model says nothing of a mean across a change
+            threshold[changed] = np.maximum(threshold[changed], floor / divisor[changed])
             tally["changed"] = int(np.count_nonzero(changed))
 
         counted = ~np.isnan(statistic) & ~np.isnan(threshold)

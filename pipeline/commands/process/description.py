@@ -29,7 +29,7 @@ def describe(plan: Plan) -> Iterator[str]:
     if plan.horizon:
         yield f"smoothing: each scan also draws on at least {plan.horizon.look_ahead} later scans"
         if not plan.training:
-            yield "  a target that lasts several scans is in the estimate that tests it, even as it arrives"
+            yield "  a target that stays in its cell for two scans or more is then missed, even as it arrives"
     if plan.edges:
         yield f"known edges: at the scans {record['edges']}"
     if plan.previous is not None:
