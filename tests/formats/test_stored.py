@@ -43,7 +43,12 @@ def test_a_stored_output_opens_whole(name):
 
 @pytest.mark.parametrize(
     ("name", "cells", "settings"),
-    [("result-1.zarr", 9, COMPOUND), ("readable-1.nc", 2, READABLE), ("ladder-1.nc", 9, LADDER)],
+    [
+        ("result-1.zarr", 9, COMPOUND),
+        ("readable-1.nc", 2, READABLE),
+        ("ladder-1.nc", 9, LADDER),
+        ("smoothed-1.nc", 2, {"training": 0}),
+    ],
 )
 def test_a_stored_state_continues(name, cells, settings):
     cube = pipeline.open_cube(HERE / "cube.npy", dims=DIMS)[:, :cells]

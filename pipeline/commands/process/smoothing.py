@@ -12,7 +12,9 @@ from pipeline.engine.grid import Grid
 from pipeline.engine.job import Arrays, Job, Region, even_chunk
 
 LARGEST_BLOCK = 200_000_000  # bytes of output and matrices. Beyond it, a tile has fewer cells than lanes.
-MATRICES = 12  # that a cell-scan holds at the peak: both sides, their inverses, the means, and copies
+# The matrices that a cell-scan holds besides its output: both sides, their inverses and a term of their mean.
+# With own samples there are a second mean, and shifted copies of the sides.
+MATRICES, OWN_MATRICES = 5, 12
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def smoothed(job: Job, step: Step, horizon: Horizon) -> Job:
 
     grid, room = Grid.of(job), job.chunks["scan"] * job.chunks["range"]  # in cell-scans
     written = sum(grid.chunk_bytes(name) for name, each in job.fields.items() if "scan" in each.dims) // room
-    held = 16 * MATRICES * matrix_size(step.model) ** 2
+    held = 16 * (MATRICES if step.training else OWN_MATRICES) * matrix_size(step.model) ** 2
     stretches = even_chunk(-(-sizes["scan"] // horizon.stretch), job.chunks["scan"] // horizon.stretch)
     scans = min(stretches * horizon.stretch, sizes["scan"])
     most = min(max(room // scans // LANES, 1) * LANES, max(LARGEST_BLOCK // (scans * (written + held)), 1))
