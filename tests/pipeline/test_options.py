@@ -37,7 +37,9 @@ def test_a_signature_shows_every_option_with_its_default(function, settings):
 def test_every_option_of_process_is_recorded():
     """The record tells one run from another, so an option that it lacks could change in mid-run."""
     cube = xr.DataArray(np.ones((2, 30, 2)), dims=("scan", "range", "channel"))
-    assert set(declared(process.Settings)) <= set(make_plan(cube, process.Settings(auto=True)).record())
+    assert set(declared(process.Settings)) <= set(
+        make_plan(cube, process.Settings(auto=True, smooth=True)).record()
+    )
 
 
 def test_numbers_and_flags_may_be_numpys():
