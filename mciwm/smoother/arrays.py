@@ -43,12 +43,12 @@ def smooth(z: ArrayLike, *, edges: Sequence[int] = (), **options: Any) -> Smooth
     if z.ndim < 3 or not z.size:
         raise InputError(f"z has the shape {z.shape}. Give (scans, ..., channels, snapshots).")
     scans, *cells, channels, snapshots = z.shape
-    for edge in edges:
-        require_whole("an edge", edge, 0)
+    for edge in (edges := tuple(edges)):
+        require_whole("an edge", edge, 0, scans - 1)
     model = resolve(Options(**options), channels, snapshots, np.isrealobj(z))
     held = carrier(model, dense)
 
-    block = Block(z.reshape(scans, -1, channels, snapshots).mT, edges=tuple(edges))
+    block = Block(z.reshape(scans, -1, channels, snapshots).mT, edges=edges)
     reverse = np.concatenate([np.full_like(block.samples[:1], 0), block.samples[::-1]])
     forward, _ = stream.filter_block(model, block)
     backward, _ = stream.filter_block(model, Block(reverse, edges=tuple(scans + 1 - edge for edge in edges)))

@@ -45,7 +45,7 @@ def inclusive(
     """
     apart = mismatch(model, forward, later)
     cut = restarted | (apart > FAR) | ((apart > USUAL) & (np.abs(lead) > CLEARLY))
-    early, late = _usable(forward.estimates, later.estimates)
+    early, late = forward.estimates.snapshots > 0, later.estimates.snapshots > 0
     cut &= early & late
     joined = average(model, forward.estimates, later.estimates, early, late & ~cut)
     # A filter may lag behind a change that the other saw. The scan's own evidence tells which.
@@ -59,20 +59,13 @@ def held_out(model: Model, earlier: Side, later: Side, edges: np.ndarray) -> tup
     """Each scan's estimate from the scans on both sides of it, and the sides' mismatch.
 
     Only the scan itself could tell on which side of a change it lies. So the sides are joined however they
-    differ, unless the change is known. ``edges`` has one entry more than the scans.
+    differ, unless the change is known. ``edges`` has one entry more than the scans. The mismatch is
+    infinite where there is no earlier side, since nothing could show a change just after the scan.
     """
-    after_edge, before_edge = edges[:-1, None], edges[1:, None]
-    early, late = _usable(earlier.estimates, later.estimates, ~after_edge, ~before_edge)
-    apart = np.where(early & late, mismatch(model, earlier, later), 0)
+    has_past = earlier.estimates.snapshots > 0
+    early, late = has_past & ~edges[:-1, None], (later.estimates.snapshots > 0) & ~edges[1:, None]
+    apart = np.where(early & late, mismatch(model, earlier, later), np.where(late & ~has_past, np.inf, 0))
     return average(model, earlier.estimates, later.estimates, early, late), apart
-
-
-def _usable(first: Estimates, second: Estimates, *allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A mere prediction across missing data gives way to an estimate, and no estimate to either."""
-    a, b = ((each.snapshots > 0) * (1 + (each.quality & UNTRAINED == 0)) for each in (first, second))
-    if allowed:
-        a, b = a * allowed[0], b * allowed[1]
-    return (a > 0) & (a >= b), (b > 0) & (b >= a)
 
 
 def average(model: Model, a: Estimates, b: Estimates, use_a: np.ndarray, use_b: np.ndarray) -> Estimates:

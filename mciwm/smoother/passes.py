@@ -86,7 +86,8 @@ def combine(
     edges = np.isin(np.arange(len(block.samples) + 1), block.edges)
     changes = np.concatenate([forward["change_probability"][1:], next_change])
     restarted = (changes > 0.5) | (backward.change_probability > 0.5) | edges[1:, None]
-    lead = forward["log_evidence"] - backward.log_evidence
+    trained = forward["quality"] & int(Quality.NO_TRAINING) == 0
+    lead = np.where(trained, forward["log_evidence"] - backward.log_evidence, 0)
     best = joining.inclusive(model, side, backward.later, backward.here.estimates, restarted, lead)
 
     arrays = tests = _variables(carrier, best, icm)

@@ -13,6 +13,14 @@ from mciwm.thresholds.tracked import Table
 
 # The mismatch from which a held-out estimate may rest on interference that its scan does not have.
 DOUBTFUL = 4.0
+# What either side holds has a mean SINR of at most 1 over that side's share. A target must far exceed that.
+BEYOND_BOTH = 30.0
+
+
+def may_be_target(sinr: np.ndarray, mismatch: np.ndarray) -> np.ndarray:
+    """Whether scans (..., snapshot, steering) hold a direction that neither side could account for."""
+    strongest = np.nansum(sinr, axis=-2).max(-1) / np.isfinite(sinr[..., 0]).sum(-1)
+    return (mismatch <= DOUBTFUL) | (np.isfinite(mismatch) & (strongest > BEYOND_BOTH))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from mciwm.detectors import Detector, Forms
 from mciwm.thresholds import Table, changes, exact
 from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
-from mciwm.thresholds.smoothed import DOUBTFUL
+from mciwm.thresholds.smoothed import DOUBTFUL, may_be_target
 from pipeline.engine.job import Arrays, Piece, Region
 from pipeline.schema import HELD_OUT
 
@@ -147,11 +147,13 @@ class Step:
                 counts = snapshots[risen][:, None, None]
                 threshold[risen] = self.rises.raised(self.detector, threshold[risen], factor[risen], counts)
                 tally["risen"] = int(np.count_nonzero(risen & ~changed))
-            # What the later scans hold too is interference, though it came from one direction.
-            target = self._is_target(arrays, snapshots, changed) & ~doubtful[changed]
+            target = self._is_target(arrays, snapshots, changed)
+            if MISMATCH in arrays:
+                target &= may_be_target(sinr[changed], arrays[MISMATCH][changed])
             floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
-            threshold[changed & doubtful] = 0  # the model says nothing of a mean across a change
-            threshold[changed] = np.maximum(threshold[changed], floor / divisor[changed])
+            # The model says nothing of a mean across a change.
+            usual = np.where(doubtful[changed][:, None, None] & (floor != 0), 0, threshold[changed])
+            threshold[changed] = np.maximum(usual, floor / divisor[changed])
             tally["changed"] = int(np.count_nonzero(changed))
 
         counted = ~np.isnan(statistic) & ~np.isnan(threshold)

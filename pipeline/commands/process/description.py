@@ -27,9 +27,9 @@ def describe(plan: Plan) -> Iterator[str]:
         yield f"  {plan.choices['oversampling']}"
     yield from ["estimator: each scan's sample covariance"] if plan.single_scan else _filter(plan)
     if plan.horizon:
-        yield f"smoothing: each scan also draws on at least {plan.horizon.look_ahead} later scans"
+        yield f"smoothing: each scan also draws on the next {plan.horizon.look_ahead} scans or more"
         if not plan.training:
-            yield "  a target that stays in its cell for two scans or more is then missed, even as it arrives"
+            yield "  without --training, a target that lasts two scans is then missed, even as it arrives"
     if plan.edges:
         yield f"known edges: at the scans {record['edges']}"
     if plan.previous is not None:

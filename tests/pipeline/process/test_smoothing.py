@@ -174,3 +174,28 @@ def test_misuses_are_refused():
         pipeline.process(cube, smooth=True, estimator="scm")
     with pytest.raises(InputError, match="lacks held_out_effective_snapshots"):
         pipeline.detect(pipeline.process(cube, smooth=True).drop_vars("held_out_effective_snapshots"))
+
+
+@pytest.mark.parametrize("regimes", [("land", "sea"), ("sea", "land")])
+def test_a_scan_before_a_change_keeps_its_rate_without_the_scan_before_it(regimes):
+    cube = scene(regimes, 12, cells=64, snapshots=16)
+    first = pipeline.process(cube[:11], smooth=True).compute()
+    seam = pipeline.process(cube[11:], smooth=True, continue_from=first)
+    cube = cube.where(np.arange(24)[:, None, None, None] != 10)
+    for result, scan in (seam, 0), (pipeline.process(cube, smooth=True), 11):
+        assert 0.5 < pipeline.detect(result, pfa=1e-2).detection[scan].mean() / 1e-2 < 1.5
+
+
+def test_a_strong_target_just_before_a_change_is_mostly_found():
+    cube = scene(["sea", "land"], 12, snapshots=16)
+    cube.values[11] += (
+        100 * np.exp(2j * np.pi * np.random.default_rng(1).random((24, 16, 1))) * tones(0.375, 8)
+    )
+    assert pipeline.detect(pipeline.process(cube, smooth=True)).detection[11].sel(steering=0.375).mean() > 0.6
+
+
+def test_the_sides_reach_across_missing_scans():
+    cube = scene(["sea"], 60, cells=2, snapshots=16)
+    cube[1::2] = np.nan
+    plain, smoothed = (pipeline.process(cube, smooth=s).effective_snapshots[20:40:2] for s in (False, True))
+    assert (smoothed > 1.4 * plain).all()
