@@ -7,8 +7,12 @@ have the same J rows, which are kept once. So there are (2p + 1)J rows, or m if 
 
 import numpy as np
 
-from mciwm.detectors import Forms
+from mciwm.detectors import Forms, gains
+from mciwm.pairs import Pairs
 from mciwm.steering import dft_frequencies, tones
+
+# What is known of the steering vectors that saves time: that they are a DFT's bins, or their two factors.
+Shortcut = bool | Pairs
 
 
 def rows(channels: int, shape: tuple[int, ...]) -> np.ndarray:
@@ -54,17 +58,23 @@ def whiten(band: np.ndarray, samples: np.ndarray) -> np.ndarray:
 
 def is_dft(vectors: np.ndarray) -> bool:
     """Whether ``vectors`` (steering, m) are the bins of a DFT, for which an FFT does the work."""
+    if vectors.ndim > 2:
+        return False
     bank = tones(dft_frequencies(len(vectors)), vectors.shape[1])
     return np.iscomplexobj(vectors) and np.array_equal(vectors, bank)
 
 
 def forms(
-    band: np.ndarray, samples: np.ndarray, whitened: np.ndarray, vectors: np.ndarray, dft: bool
+    band: np.ndarray, samples: np.ndarray, whitened: np.ndarray, vectors: np.ndarray, shortcut: Shortcut
 ) -> Forms:
-    """As ``mciwm.detectors.forms``. ``whitened`` is M⁻¹z, and ``dft`` is what ``is_dft`` says."""
-    (count, m), lags = vectors.shape, band.shape[-1]
+    """As ``mciwm.detectors.forms``. ``whitened`` is M⁻¹z."""
+    (*cells, count, m), lags = vectors.shape, band.shape[-1]
     row, twice = rows(m, band.shape), np.minimum(np.arange(lags) + 1, 2)  # a lag lies on both sides
-    if dft:
+    if isinstance(shortcut, Pairs):
+        matched, gain = shortcut.matched(whitened), shortcut.gain(band, row)
+    elif cells:
+        matched, gain = whitened @ vectors.conj().mT, gains(to_matrix(band, m), vectors)
+    elif shortcut:
         matched = _spectrum(whitened, count) / np.sqrt(m)
         gain = _spectrum(np.bincount(row).astype(band.dtype) @ band * (twice / m), count).real
     else:

@@ -33,6 +33,7 @@ class Forms(NamedTuple):
 def forms(icm: np.ndarray, samples: np.ndarray, vectors: np.ndarray) -> Forms:
     """Whiten ``samples`` (..., snapshot, m) and ``vectors`` (steering, m) by ``icm`` (..., m, m).
 
+    Cells along the last of the leading axes may have vectors of their own, (cell, steering, m).
     The forms are NaN where ``icm`` is, and where rounding it to its dtype has spoilt its inverse.
     """
     m = icm.shape[-1]
@@ -41,17 +42,25 @@ def forms(icm: np.ndarray, samples: np.ndarray, vectors: np.ndarray) -> Forms:
             f"the covariance has {m} channels, but the samples have {samples.shape[-1]} "
             f"and the steering vectors {vectors.shape[-1]}. Put the channels on the last axis."
         )
-    inverse = _invert(icm)
+    inverse = invert(icm)
     whitened = samples @ inverse.mT
-    steered = (inverse.reshape(-1, m) @ vectors.T).reshape(*icm.shape[:-1], len(vectors))
     return Forms(
         np.einsum("...i,...i->...", samples.conj(), whitened).real,
-        whitened @ vectors.conj().T,
-        np.einsum("ki,...ik->...k", vectors.conj(), steered).real,
+        whitened @ vectors.conj().mT,
+        gains(inverse, vectors),
     )
 
 
-def _invert(icm: np.ndarray) -> np.ndarray:
+def gains(inverse: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """vᴴM⁻¹v, from M⁻¹."""
+    if vectors.ndim > 2:
+        return np.vecdot(vectors, vectors @ inverse.mT).real
+    steered = (inverse.reshape(-1, inverse.shape[-1]) @ vectors.T).reshape(*inverse.shape[:-1], len(vectors))
+    return np.einsum("ki,...ik->...k", vectors.conj(), steered).real
+
+
+def invert(icm: np.ndarray) -> np.ndarray:
+    """M⁻¹, or NaN where it cannot be trusted."""
     usable = np.isfinite(icm).all(axis=(-2, -1))
     identity = np.eye(icm.shape[-1])
     matrices = np.where(usable[..., None, None], icm, identity)

@@ -78,7 +78,7 @@ def given(settings: Any) -> dict[str, Any]:
     def is_default(value: Any, default: Any) -> bool:
         if default == ():
             return isinstance(value, Sized) and not len(value)
-        return (isinstance(value, str) or not isinstance(value, Sized)) and value == default
+        return (isinstance(value, str | tuple) or not isinstance(value, Sized)) and value == default
 
     values = {name: getattr(settings, name) for name in declared(settings)}
     return {name: v for name, v in values.items() if not is_default(v, declared(settings)[name].default)}

@@ -1,4 +1,4 @@
-"""Steering vectors of a uniform array or pulse train, one to a row."""
+"""Steering vectors of an array or a pulse train, one to a row."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,3 +18,16 @@ def dft_frequencies(count: int) -> np.ndarray:
 def tones(frequencies: ArrayLike, channels: int) -> np.ndarray:
     """Unit vectors exp(j2πfn)/√m, of shape (..., channels), for frequencies in cycles per channel."""
     return np.exp(2j * np.pi * np.multiply.outer(frequencies, np.arange(channels))) / np.sqrt(channels)
+
+
+def plane_waves(angles: ArrayLike, positions: np.ndarray, wavelength: ArrayLike) -> np.ndarray:
+    """Unit vectors (*wavelength, angle, element) for elements at ``positions`` (element, x y ...).
+
+    An angle is in degrees, from +y toward +x. The element at r has the phase 2π r·u/λ.
+
+    >>> np.angle(plane_waves([30], np.array([[0, 0], [0.5, 0]]), 1), deg=True).round()
+    array([[ 0., 90.]])
+    """
+    radians = np.radians(angles)
+    ahead = np.stack([np.sin(radians), np.cos(radians)], -1) @ positions[:, :2].T
+    return np.exp(2j * np.pi * np.multiply.outer(1 / np.asarray(wavelength), ahead)) / np.sqrt(len(positions))

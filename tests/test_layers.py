@@ -13,9 +13,9 @@ FORBIDDEN = {
     "pipeline": {"workflows"},
 }
 LAYERS = {
-    "mciwm": "errors exports options matrices steering detectors band clutter classes filter signals "
+    "mciwm": "errors exports options matrices steering pairs detectors band clutter classes filter signals "
     "baselines structures arbitrary blocks kernel engines smoother thresholds scattering",
-    "pipeline": "schema files readers cube engine results plot terminal commands cli __main__",
+    "pipeline": "schema files readers cube geometry engine results plot terminal commands cli __main__",
 }
 
 

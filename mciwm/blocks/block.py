@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mciwm.band import Shortcut
 from mciwm.filter.training import windows
 
 Filtered = tuple[dict[str, np.ndarray], np.ndarray]  # the result's variables, and the new state
@@ -21,9 +22,9 @@ class Block:
     training: int = 0  # cells in a window; 0: the cell's own samples
     guard: int = 2
     tested: slice = field(default_factory=lambda: slice(None))  # the cells to filter
-    steering: np.ndarray | None = None  # (steering, channel)
+    steering: np.ndarray | None = None  # (steering, channel), or (cell, steering, channel)
     edges: tuple[int, ...] = ()  # the block's scans at which the clutter is known to change
-    dft: bool = False  # that ``mciwm.band.is_dft`` holds for the steering vectors, which saves time
+    shortcut: Shortcut = False
 
     @property
     def cells(self) -> np.ndarray:
@@ -37,5 +38,7 @@ class Block:
 
     @property
     def vectors(self) -> np.ndarray:
-        """The steering vectors; perhaps none."""
-        return np.empty((0, self.samples.shape[-1])) if self.steering is None else self.steering
+        """The tested cells' steering vectors; perhaps none."""
+        if self.steering is None:
+            return np.empty((0, self.samples.shape[-1]))
+        return self.steering[self.tested] if self.steering.ndim > 2 else self.steering

@@ -32,9 +32,10 @@ def filter_block(
     """As ``mciwm.engines.filter_block``."""
     constants, blank = layout.constants(model, single_scan), blank_row(model)
     task, (scans, _, snapshots, m) = Task.of(model, block, state, blank, icm), block.samples.shape
-    dtype, tested, directions = float if model.real else complex, task.tested, len(block.vectors)
+    dtype, tested, directions = float if model.real else complex, task.tested, block.vectors.shape[-2]
     room = Room(
         steering=floats(model, block.vectors),
+        steering_stride=directions * (block.vectors.ndim > 2),
         spare_state=allocate(blank.size),
         gains=allocate(constants.classes * (constants.components + 1)),
         classes=allocate(constants.classes),

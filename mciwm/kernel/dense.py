@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mciwm import detectors
 from mciwm.detectors import Forms
 from mciwm.errors import InputError
 from mciwm.kernel.cache import cached
@@ -93,6 +94,8 @@ def invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def forms(icm: np.ndarray, samples: np.ndarray, vectors: np.ndarray) -> Forms:
     """As ``mciwm.detectors.forms``, for matrices that are positive definite or NaN."""
+    if vectors.ndim > 2:
+        return detectors.forms(icm, samples, vectors)
     return _call(icm, samples, vectors, inverting=False)[1]
 
 

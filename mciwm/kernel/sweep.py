@@ -31,7 +31,8 @@ from mciwm.kernel.training import scatter, total, valid
 class Room(NamedTuple):
     """What a step needs besides its ``Work``."""
 
-    steering: Floats  # (steering, channel)
+    steering: Floats  # ([cell], steering, channel)
+    steering_stride: int  # the vectors from one cell's to the next's; 0 if the cells share them
     spare_state: Rows
     gains: Rows
     classes: Rows
@@ -46,13 +47,17 @@ def run(model: Constants, task: Task, room: Room, work: Work, tests: Tests, out:
             for n in range(tests.snapshots):
                 sample = task.samples + ((scan * task.cells + cell) * tests.snapshots + n) * sample_size
                 rotate(model, sample, task.planes + ((scan * tests.snapshots + n) * plane_size + cell), width)
-    for d in range(tests.directions):
-        for lane in range(LANES):
-            vector = as_floats(tests.steering + d) + lane
-            rotate(model, room.steering + d * sample_size, vector, tests.directions * LANES)
 
     state_size = model.shape + m * (m + 1)
     for group in range((task.tested + LANES - 1) // LANES):
+        for lane in range(LANES if group == 0 or room.steering_stride else 0):
+            own = (
+                room.steering
+                + min(group * LANES + lane, task.tested - 1) * room.steering_stride * sample_size
+            )
+            for d in range(tests.directions):
+                vector = as_floats(tests.steering + d) + lane
+                rotate(model, own + d * sample_size, vector, tests.directions * LANES)
         home = task.states + group * state_size
         past, state = home, room.spare_state
         determinant = factorise(past + model.shape, m, model.real, work.factor)

@@ -50,7 +50,7 @@ class Task(NamedTuple):
         windows = np.column_stack([block.windows, block.cells])
         state = np.broadcast_to(blank, (len(windows), blank.size)) if state is None else state
         # Compiled code checks no bounds.
-        if m != model.channels or block.vectors.shape[1] != m or state.shape != (len(windows), blank.size):
+        if m != model.channels or block.vectors.shape[-1] != m or state.shape != (len(windows), blank.size):
             raise InputError(f"the samples, steering vectors or state do not fit {model.channels} channels.")
         return cls(
             scans=scans,

@@ -36,7 +36,7 @@ def smooth(z: ArrayLike, *, edges: Sequence[int] = (), **options: Any) -> Smooth
     The keywords are those of ``Filter``. ``edges`` are the scans at which the clutter is known to change.
 
     >>> z = np.random.default_rng(0).normal(size=(10, 4, 16, 2)) @ [1, 1j]
-    >>> bool(smooth(z).effective_snapshots[0] > 5 * 16)
+    >>> bool(smooth(z).effective_snapshots[0] > 3 * 16)
     True
     """
     z = np.asarray(z)

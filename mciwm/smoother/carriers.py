@@ -103,7 +103,7 @@ class Windowed:
 
     def forms(self, variables: Arrays, block: Block) -> Forms:
         entries, z = variables["inverse_band"], _tested(block)
-        return band.forms(entries, z, band.whiten(entries, z), block.vectors, block.dft)
+        return band.forms(entries, z, band.whiten(entries, z), block.vectors, block.shortcut)
 
 
 Carrier = Whole | Windowed

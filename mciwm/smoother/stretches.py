@@ -61,7 +61,7 @@ def smooth_block(
 def _smooth(
     held: Carrier, block: Block, scans: int, state: Arrays, icm: bool, reach: Horizon
 ) -> tuple[Arrays, Arrays]:
-    bare = replace(block, steering=None, dft=False)
+    bare = replace(block, steering=None, shortcut=False)
     forward, after = engines.filter_block(
         held.model, _scans(bare, 0, scans), state.get("filter"), held.needs_icm
     )

@@ -37,7 +37,12 @@ def previous(values: np.ndarray, first: float = np.nan) -> np.ndarray:
 
 
 def unsteering(vectors: np.ndarray) -> np.ndarray | None:
-    """What turns the matched outputs back into M⁻¹z; None if the ``vectors`` do not span the channels."""
+    """What turns the matched outputs back into M⁻¹z; None if the ``vectors`` do not span the channels.
+
+    Cells with vectors of their own get the part of it that lies in their span.
+    """
+    if vectors.ndim > 2:
+        return np.linalg.pinv(vectors.conj().mT, rtol=1e-3)
     count, m = vectors.shape
     if count >= m and band.is_dft(vectors):
         return vectors * (m / count)

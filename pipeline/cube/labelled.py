@@ -25,7 +25,7 @@ class Labelled:
     attrs: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what has been done to it, for the plan
     roles: Mapping[str, str] = field(default_factory=dict)  # the axis of each role, where the layout says
-    measured: Mapping[str, str] = field(default_factory=dict)  # what conditioning found, for the result
+    measured: Mapping[str, Any] = field(default_factory=dict)  # what the front end found, for the result
     receivers: int = 1  # the channels that there were before folding
 
     @property

@@ -19,15 +19,25 @@ def lay_out(array: Labelled, reading: Reading) -> Labelled:
     array = _check_units(_shaped(array, dims, reading.shape))
 
     # A selection goes by the file's name for an axis, else by its role, else by the folded cube's.
-    array, pending = select_axes(array, notation.parse_select(reading.select))
+    # Cells that the front end makes are selected once they are there.
+    chosen = notation.parse_select(reading.select)
+    cells = {
+        name: chosen.pop(name)
+        for name in list(chosen)
+        if name.lower() == "range" and frontend.ranges(reading)
+    }
+    array, pending = select_axes(array, chosen)
     known = array.dims
     wanted = axes.PULSE_ROLES if reading.pulses else axes.CUBE_ROLES
     array = axes.assign(array, wanted, pulsed=bool(reading.pulses or reading.fold))
+    if frontend.ranges(reading) and (raw := array.roles.get("range", "")).lower() in map(str.lower, chosen):
+        raise InputError(f"--select {raw}= would cut the raw samples. Choose cells, with --select range=.")
     array, pending = select_axes(array, pending)
     for dim in folding.kept_axes(array):
         array = array.take(dim, 0) if array.sizes[dim] == 1 else array
     for step in frontend.BEFORE_FOLDING:
         array = step(array, reading)
+    array, _ = select_axes(array, cells)
     if reading.pulses:
         array = folding.as_pulses(array)
     else:

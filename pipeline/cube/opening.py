@@ -5,15 +5,13 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from mciwm import InputError
-from mciwm.options import given
-from pipeline.cube import axes, folding, notation
+from mciwm.options import declared, given
+from pipeline.cube import axes, folding, notation, stated
 from pipeline.cube.candidates import Candidate, choose, passed_over
 from pipeline.cube.decoding import STORAGE, decode
 from pipeline.cube.labelled import from_xarray
@@ -41,6 +39,12 @@ def open_cube(
     balance_iq: bool = False,
     interleave: int | None = None,
     reinterpret: str | None = None,
+    sample_rate: float | None = None,
+    compress: str | os.PathLike | None = None,
+    taper: str | None = None,
+    first_delay: float | None = None,
+    carrier: float | None = None,
+    wave_speed: float | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Open a recording as a lazy cube, with dims (*kept, scan, range, [snapshot], channel).
@@ -107,10 +111,11 @@ def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArr
     """Lay out one candidate of an open file."""
     with archive.place.reading(archive.format):
         stored = candidate.build()
-    array = lay_out(stored, reading)
+    array = lay_out(replace(stored, attrs={**stated.among(archive.attrs), **stored.attrs}), reading)
     coords = {name: finished(coordinate) for name, coordinate in array.coords.items()}
     # A global attribute such as scale_factor must not pass for the decoded samples' own.
-    inherited = {key: value for key, value in archive.attrs.items() if key not in STORAGE}
+    apart = {*STORAGE, *stated.among(archive.attrs)}
+    inherited = {key: value for key, value in archive.attrs.items() if key not in apart}
     cube = replace(array, coords=coords, attrs={**inherited, **array.attrs}).to_xarray()
     kind = "complex" if array.data.dtype.kind == "c" else "real"
     kept = folding.kept_axes(array)
@@ -139,9 +144,7 @@ def read(archive: Archive, candidate: Candidate, reading: Reading) -> xr.DataArr
 def _record(candidate: Candidate, reading: Reading) -> dict[str, Any]:
     """The options that were given, as the command line would take them."""
     chosen = notation.parse_select(reading.select)
-    record = {
-        name: int(v) if isinstance(v, Integral | np.bool_) else v for name, v in given(reading).items()
-    } | {
+    record = {name: _plain(value, declared(reading)[name].kind) for name, value in given(reading).items()} | {
         "var": candidate.var,
         "dims": notation.dims_text(notation.parse_dims(reading.dims)),
         "shape": "" if reading.shape is None else notation.terms_text(reading.shape),
@@ -149,6 +152,12 @@ def _record(candidate: Candidate, reading: Reading) -> dict[str, Any]:
     }
     record["fold_snapshots"] = record.pop("snapshots", "")  # a result's "snapshots" is the filter's N
     return {name: value for name, value in record.items() if value != ""}
+
+
+def _plain(value: Any, kind: Any) -> Any:
+    if kind in (int, bool, float):
+        return float(value) if kind is float else int(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _sources(archive: Archive, candidate: Candidate) -> tuple[Source, ...]:

@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError
+from pipeline.cube.axes import role_of
 from pipeline.cube.labelled import Labelled, deferred
 from pipeline.cube.notation import Term, terms_text
 from pipeline.readers.lazy import Ramp
 
 POSITION = "position in the input"
+ORIGINAL = "positions_in_input"  # an attribute of selected channels that have labels of their own
 
 
 def select(array: Labelled, chosen: dict[str, list[Term]]) -> tuple[Labelled, dict[str, list[Term]]]:
@@ -42,5 +44,9 @@ def _select(array: Labelled, dim: str, terms: list[Term]) -> Labelled:
     if dim not in array.coords:  # so that the result says where in the input each value is from
         positions = xr.Variable(dim, deferred(Ramp(size)), {"long_name": POSITION})
         array = replace(array, coords={**array.coords, dim: positions})
+    elif dim in (array.roles.get("channel"), "channel") or role_of(dim) == "channel":
+        labelled = array.coords[dim].copy(deep=False)  # so that each element can be placed
+        labelled.attrs[ORIGINAL] = np.arange(size)[key]
+        array = replace(array, coords={**array.coords, dim: labelled})
     array = array.take(dim, key)
     return array.noted(f"selected {text}: {array.sizes[dim]} of {size}")

@@ -1,10 +1,18 @@
 """The options that say how to read an input."""
 
+import os
 from dataclasses import dataclass
+from typing import Any
 
 from mciwm import InputError
 from mciwm.options import check, count, option
 from pipeline.cube.notation import Dims, Select, Shape
+
+FRONT_END = "The front end"
+
+
+def _quantity(help: str, unit: str, shown: str) -> Any:
+    return option(None, help, unit, kind=float, positive=True, shown=shown, group=FRONT_END)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,11 +42,45 @@ class Reading:
     analytic: bool = option(False, "Turn real samples into their analytic signal.")
     remove_dc: bool = option(False, "Subtract each channel's mean.")
     balance_iq: bool = option(False, "Remove the mean, and give I and Q equal power and no correlation.")
+    sample_rate: float | None = _quantity("Of the raw samples.", "HZ", shown="the input's")
+    compress: str | os.PathLike | None = option(
+        None,
+        "Make range cells of raw samples: lfm:DURATION,BANDWIDTH in s and Hz, a file with a replica, "
+        "or fmcw:SLOPE in Hz/s.",
+        "PULSE",
+        file=True,
+        group=FRONT_END,
+    )
+    taper: str | None = option(
+        None,
+        "A SciPy window, such as hamming or kaiser:6, or none.",
+        "NAME",
+        shown="none for a matched filter; hann for an FFT",
+        group=FRONT_END,
+    )
+    first_delay: float | None = option(
+        None,
+        "From the transmission to the first sample. Range is then in metres.",
+        "S",
+        kind=float,
+        group=FRONT_END,
+    )
+    carrier: float | None = _quantity("Real samples are mixed down from it.", "HZ", shown="the input's")
+    wave_speed: float | None = _quantity("For a sonar.", "M/S", shown="the input's, or that of light")
     pulses: bool = False  # give a train of pulses, not a cube
 
     def __post_init__(self) -> None:
         check(self)
         if self.interleave and not self.dtype:
             raise InputError("--interleave is for raw samples. Give their type too, as in --dtype ci16_le.")
+        if self.taper is not None and not self.transforms:
+            raise InputError("--taper weighs the samples of --compress. Give that too, or leave it out.")
+        if self.compress is not None and self.analytic:
+            raise InputError("--compress takes real samples as they are. Leave out --analytic.")
         if self.pulses and (self.fold or self.snapshots):
             raise InputError("--fold and --snapshots do not apply here: the pulses are read as they are.")
+
+    @property
+    def transforms(self) -> bool:
+        """Whether the cube's cells are made from the input's samples, and are not those themselves."""
+        return self.compress is not None

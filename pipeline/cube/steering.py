@@ -99,10 +99,16 @@ def _given(vectors: np.ndarray, channels: int, real: bool) -> xr.DataArray:
         raise InputError(f"steering vector {useless.argmax()} is all zero or not finite. Mend or remove it.")
     if real and vectors.imag.any():
         raise InputError("the samples are real, but the steering vectors are complex. Give real vectors.")
-    vectors = vectors.real.astype(float) if real else vectors.astype(complex)
-    return _labelled(vectors, np.arange(len(vectors)), {"long_name": "number of the steering vector"})
+    return numbered(vectors.real.astype(float) if real else vectors.astype(complex))
+
+
+def numbered(vectors: np.ndarray) -> xr.DataArray:
+    """Vectors that are known by their rows."""
+    return _labelled(vectors, np.arange(vectors.shape[-2]), {"long_name": "number of the steering vector"})
 
 
 def _labelled(vectors: np.ndarray, labels: np.ndarray, attrs: dict[str, str]) -> xr.DataArray:
     coords = {"steering": ("steering", labels, attrs)}
-    return xr.DataArray(vectors, coords, ("steering", "channel"), name="steering_vector")
+    return xr.DataArray(
+        vectors, coords, ("range", "steering", "channel")[-vectors.ndim :], name="steering_vector"
+    )

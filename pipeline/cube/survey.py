@@ -14,14 +14,13 @@ from mciwm.filter.training import present
 from mciwm.signals.channels import diagnose
 from pipeline.cube.axes import CUBE_ROLES
 from pipeline.cube.excerpt import excerpt
-from pipeline.cube.frontend import wrapping
+from pipeline.cube.frontend import raw, wrapping
 from pipeline.cube.selection import POSITION
 
 BUDGET = 2**16  # samples looked at for each position of the kept axes
 POSITIONS = 32  # of the kept axes
 SEARCH = 2**26  # samples searched for a valid one, where the excerpts hold none
 LARGE_OFFSET = 0.5  # of the standard deviation
-CLIPPED = 1e-3  # share of the values that lie at an extreme
 
 
 @dataclass(frozen=True)
@@ -67,11 +66,13 @@ def examine(cube: xr.DataArray) -> Survey:
         index = tuple(map(int, np.unravel_index(flat, lead)))
         part = cube.variable[index]
         values = excerpt(lambda box, part=part: part[box].values, part.shape, BUDGET)  # type: ignore[misc]
+        compressed = cube.encoding.get("reading", {}).keys() & {"compress", "stft"}
+        hints = [] if compressed else [raw.uncompressed(np.moveaxis(values, 1, -1))]
         values = values.reshape(-1, cube.sizes["channel"])
         valid = present(values)
         looked, missing = looked + valid.size, missing + int(np.sum(~valid))
         place = ", ".join(_label(cube, dim, position) for dim, position in zip(kept, index, strict=True))
-        for finding in _findings(cube, values, valid, alone=not kept):
+        for finding in [*_findings(cube, values, valid, alone=not kept), *filter(None, hints)]:
             places.setdefault(finding, []).append(place)
     findings = [
         finding if len(where) == prod(lead) else f"at {_some(where, '; ')}: {finding}"
@@ -109,20 +110,8 @@ def _findings(cube: xr.DataArray, values: np.ndarray, valid: np.ndarray, alone: 
         yield "the samples are complex, but every imaginary part is zero. It may have been lost in an export."
     if len(z) >= 64 and np.any(abs(z.mean(0)) > LARGE_OFFSET * z.std(0)):
         yield "there is a large DC offset. If it is the receiver's, and not still clutter, use --remove-dc."
-    if share := _clipped(z):
-        yield f"the samples look clipped: {share:.1%} of their values lie at an extreme."
-
-
-def _clipped(z: np.ndarray) -> float:
-    """The share of values that pile up at an extreme, more of them than at the level next to it."""
-    piled = 0
-    parts = (z.real, z.imag) if z.dtype.kind == "c" else (z,)
-    for part in (sign * part.ravel() for part in parts for sign in (1, -1)):
-        at_top = part == part.max()
-        if 10 <= (count := int(at_top.sum())) < part.size and part.max() > 0:
-            piled += count if count > 3 * np.sum(part == part[~at_top].max()) else 0
-    share = piled / (z.size * len(parts))
-    return share if share >= CLIPPED else 0
+    if clipped := raw.clipping(z):
+        yield clipped
 
 
 def _leave_out(cube: xr.DataArray, receivers: xr.DataArray | None, sound: list[int], alone: bool) -> str:

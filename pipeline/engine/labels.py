@@ -14,6 +14,7 @@ from pipeline.files.credentials import redact
 from pipeline.schema import PREFIX
 
 _LONGEST_VALUE = 60  # of an identity, in a message
+_SPELT_OUT = 2**16  # entries
 
 
 def frame_of(job: Job) -> xr.Dataset:
@@ -84,6 +85,13 @@ def _storable(value: Any) -> Any:
 def digest(value: Any) -> str:
     text = json.dumps(value, sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def digest_of_vectors(vectors: np.ndarray) -> str:
+    """A large bank would be slow to spell out. Small ones keep the digest that released results bear."""
+    if vectors.size <= _SPELT_OUT:
+        return digest([vectors.real, vectors.imag])
+    return digest([vectors.shape, hashlib.sha256(np.ascontiguousarray(vectors, "<c16").data).hexdigest()])
 
 
 def _plain(value: Any) -> Any:

@@ -4,6 +4,20 @@ Each function takes a result (``detections`` takes the output of ``detect``), re
 memory, draws on the Matplotlib axes it is given or on new ones, and returns the axes.
 """
 
+from pipeline.plot.maps import angle_doppler, range_angle, range_doppler
 from pipeline.plot.pictures import capon, changes, classes, detections, eigenvalues, fit, flags, gain, power
 
-__all__ = ["capon", "changes", "classes", "detections", "eigenvalues", "fit", "flags", "gain", "power"]
+__all__ = [
+    "angle_doppler",
+    "capon",
+    "changes",
+    "classes",
+    "detections",
+    "eigenvalues",
+    "fit",
+    "flags",
+    "gain",
+    "power",
+    "range_angle",
+    "range_doppler",
+]

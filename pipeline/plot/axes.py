@@ -45,11 +45,15 @@ class Scale:
     @classmethod
     def of(cls, dataset: xr.Dataset, dim: str) -> "Scale":
         """The scale of a dim, from its coordinate if it has one."""
-        size = dataset.sizes[dim]
         if dim not in dataset.coords:
-            return cls(dim, size)
-        values, attrs = dataset[dim].values, dataset[dim].attrs
-        name, units = plain(attrs.get("long_name", dim), 36), attrs.get("units")
+            return cls(dim, dataset.sizes[dim])
+        return cls.along(dataset[dim].values, dataset[dim])
+
+    @classmethod
+    def along(cls, values: np.ndarray, coordinate: xr.DataArray) -> "Scale":
+        """The scale of some values of a coordinate."""
+        size, attrs = len(values), coordinate.attrs
+        name, units = plain(attrs.get("long_name", coordinate.name), 36), attrs.get("units")
         if values.dtype.kind == "M":
             start = np.fmin.reduce(values).astype("datetime64[s]")
             units, values = f"s since {start}".replace("T", " "), (values - start) / np.timedelta64(1, "s")

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from mciwm import InputError
 from mciwm.blocks.quality import Quality
 from mciwm.classes.structures import STANDARD
-from pipeline.plot import views
+from pipeline.geometry import grid
+from pipeline.plot import maps, views
 from pipeline.plot.axes import (
     BLANK,
     BLUE,
@@ -21,7 +22,6 @@ from pipeline.plot.axes import (
     categories,
     colour_bar,
     field,
-    plain,
     prepare,
     stacked,
 )
@@ -32,15 +32,9 @@ def _plane(dataset: xr.Dataset) -> tuple[Scale, Scale]:
     return Scale.of(dataset, "scan"), Scale.of(dataset, "range")
 
 
-def _level(result: xr.Dataset) -> str:
-    """The unit of a power."""
-    units = str(result["samples"].attrs.get("units", "1"))
-    return "dB" if units in ("", "1") else f"dB re 1 {plain(units, 16)}"
-
-
 def power(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The received power per channel, over scan and range. A bin shows its strongest snapshot."""
-    return field(ax, "Received power", views.peak_power(result), *_plane(result), _level(result))
+    return field(ax, "Received power", views.peak_power(result), *_plane(result), views.level(result))
 
 
 def classes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -72,9 +66,18 @@ def capon(result: xr.Dataset, ax: Axes | None = None, *, along: str = "scan") ->
     """
     if along not in ("scan", "range"):
         raise InputError(f"along must be 'scan' or 'range', not {along!r}.")
-    spectrum = views.capon_spectrum(result, along)
-    scales = Scale.of(result, along), Scale.of(result, "steering")
-    return field(ax, f"Capon spectrum along {along}", spectrum, *scales, _level(result))
+    spectrum, steering = _by_label(result, views.capon_spectrum(result, along))
+    return field(
+        ax, f"Capon spectrum along {along}", spectrum, Scale.of(result, along), steering, views.level(result)
+    )
+
+
+def _by_label(result: xr.Dataset, values: np.ndarray) -> tuple[np.ndarray, Scale]:
+    """Values (..., steering) along Doppler, or else angle, as a mean over the other."""
+    if "steering" in grid.axes(result):
+        return values, Scale.of(result, "steering")
+    found = maps.spread(result, values)
+    return found.values.reshape(*found.values.shape[:2], -1).mean(-1), list(found.scales.values())[1]
 
 
 def eigenvalues(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -86,7 +89,7 @@ def eigenvalues(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     colours = ScalarMappable(Normalize(0.5, count + 0.5), shades)
     for rank, level in enumerate(levels.T):
         ax.plot(scans.centres(len(level)), level, ".-", color=shades(rank), linewidth=1.2, markersize=2.5)
-    ax.set_ylabel(_level(result))
+    ax.set_ylabel(views.level(result))
     key = colour_bar(ax, colours, "1 is the largest")
     key.locator = MaxNLocator(integer=True, min_n_ticks=1)
     key.ax.invert_yaxis()
@@ -98,8 +101,8 @@ def gain(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     It is measured on the samples under test, and is a mean in dB over range.
     """
-    values = views.adaptive_gain(result)
-    scales = Scale.of(result, "scan"), Scale.of(result, "steering")
+    values, steering = _by_label(result, views.adaptive_gain(result))
+    scales = Scale.of(result, "scan"), steering
     limits = np.fmin.reduce(values, axis=None, initial=0), np.fmax.reduce(values, axis=None, initial=3)
     return field(ax, "Gain from adaptation", values, *scales, "dB", limits=limits)
 

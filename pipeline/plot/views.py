@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mciwm.blocks.quality import Quality
+from pipeline.plot.axes import plain
 from pipeline.plot.pooling import BINS, average, lattice, pool, ratio, take
 
 WHOLE = (1, 1)
@@ -17,6 +18,12 @@ SAMPLED_BYTES = 32 * 2**20
 def decibels(power: np.ndarray) -> np.ndarray:
     """Power in dB; NaN where it is not positive and finite."""
     return DB_PER_NAT * np.log(np.where((power > 0) & np.isfinite(power), power, np.nan))
+
+
+def level(result: xr.Dataset) -> str:
+    """The unit of a power."""
+    units = str(result["samples"].attrs.get("units", "1"))
+    return "dB" if units in ("", "1") else f"dB re 1 {plain(units, 16)}"
 
 
 def by_cell(values: np.ndarray) -> np.ndarray:
@@ -65,11 +72,11 @@ def peak_change(result: xr.Dataset) -> np.ndarray:
     return pool([gain, before], lambda now, then: np.fmax.reduce(np.abs(decibels(now / then)), axis=-1))
 
 
-def _along(dim: str) -> tuple[int, int]:
+def _along(dim: str | None) -> tuple[int, int]:
     return (BINS[0] if dim == "scan" else 1, BINS[0] if dim == "range" else 1)
 
 
-def capon_spectrum(result: xr.Dataset, dim: str) -> np.ndarray:
+def capon_spectrum(result: xr.Dataset, dim: str | None) -> np.ndarray:
     """The mean of 1 / vᴴM⁻¹v in dB, with the dims (``dim``, steering)."""
     spectrum = -DB_PER_NAT * average(take(result, "steering_gain"), np.log, _along(dim))
     return spectrum.reshape(-1, result.sizes["steering"])

@@ -132,6 +132,6 @@ def recording(samples: Lazy, rate: Any, attrs: Mapping[str, Any] | None = None) 
     samples = samples.reshape(samples.shape[:1]) if samples.shape[1] == 1 else samples
     variables = {"samples": Stored(samples, ("pulse", "channel")[: samples.ndim], dict(attrs or {}))}
     if isinstance(rate, int | float) and 0 < rate < np.inf:
-        variables["samples"].attrs["prf"] = float(rate)
+        variables["samples"].attrs.update(prf=float(rate), sample_rate=float(rate))
         variables["pulse"] = Stored(Ramp(samples.shape[0], rate), ("pulse",), dict(ELAPSED))
     return variables

@@ -1,7 +1,7 @@
 """Tables of numbers, as programs, spreadsheets and people write them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -19,22 +19,29 @@ COMMENT = re.compile(r"(?:^|\s)(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
 LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u201c\u201d", '--  ""', "\ufeff\u200b\x1a")
 WORD = re.compile(r'[^\s,;|"]+')
 
+Wanted = Callable[[Sequence[str]], set[str]]  # picks, from a header's names, those of the columns that count
+
 
 @dataclass(frozen=True)
 class Table:
     values: np.ndarray  # (rows, columns), real or complex; NaN where a cell is empty
     names: tuple[str, ...]  # of the columns, if a header gives them
     skipped: int  # lines of title and header
+    header: str  # their text
 
 
-def read(place: Place) -> Table:
-    """Where the header names I and Q columns, the others may hold anything: times, or remarks."""
+def _parts(names: Sequence[str]) -> set[str]:
+    return {name for _, *pair in pairs(names) for name in pair}
+
+
+def read(place: Place, wanted: Wanted = _parts) -> Table:
+    """Where the header names the ``wanted`` columns, the others may hold anything: times, or remarks."""
     if place.size > MAX_TEXT:
         raise InputError(f"{place} is over 128 MiB, the limit for text. Store it as .npy or raw binary.")
     text = as_text(bytes(place.bytes(0, place.size)))
     if text is None:
         raise InputError(f"{place} is neither text nor a .npy file. Save it as CSV or with numpy.save.")
-    titles, lines = _lines(text)
+    titles, lines = _lines(text, wanted)
     if not lines:
         raise InputError(f"{place} holds no rows of numbers. Check that it is the right file.")
     split = splitter(place, lines, titles[-1][1] if titles else "")
@@ -42,15 +49,15 @@ def read(place: Place) -> Table:
     width = len(split(lines[0][1]))
     if titles and _is_spoilt_row(titles[-1][1], split, width):
         lines.insert(0, titles.pop())
-    names = _names([title for _, title in titles], split, width)
-    parts = {name for _, *pair in pairs(names) for name in pair}
+    names = _names([title for _, title in titles], split, width, wanted)
+    parts = wanted(names)
     strict = [not parts or names[column] in parts for column in range(width)]
 
     check_decimal_marks(place, lines, lambda line: list(compress(split(line), strict)))
     values = np.fromiter(_numbers(place, lines, split, strict), complex).reshape(-1, width)
     if not values.imag.any() and not any(re.search(r"[\d.][ij]\b", row, re.IGNORECASE) for _, row in lines):
         values = values.real
-    return Table(values.copy(), names, len(titles))
+    return Table(values.copy(), names, len(titles), " ".join(title for _, title in titles))
 
 
 def _without_empty_columns(split: Split, lines: list[Line], header: str) -> Split:
@@ -62,16 +69,16 @@ def _without_empty_columns(split: Split, lines: list[Line], header: str) -> Spli
     return split if width == full else lambda line: split(line)[:width]
 
 
-def _lines(text: str) -> tuple[list[Line], list[Line]]:
+def _lines(text: str, wanted: Wanted) -> tuple[list[Line], list[Line]]:
     """The lines above the numbers, and the rows of numbers, without comments and blank rows."""
     titles: list[Line] = []
     lines: list[Line] = []
     for number, whole in enumerate(SPACED_COMPLEX.sub(r"\1", text.translate(LOOKALIKES)).splitlines(), 1):
         line, *comment = COMMENT.split(whole, maxsplit=1)
         if WORD.search(line):
-            headed = not lines and any(pairs(WORD.findall(title)) for _, title in titles[-2:])
+            headed = not lines and any(wanted(WORD.findall(title)) for _, title in titles[-2:])
             (lines if lines or not _is_title(line, headed) else titles).append((number, line.strip(" ")))
-        elif comment and not lines and pairs(WORD.findall(comment[0])):  # numpy.savetxt writes its header so
+        elif comment and not lines and wanted(WORD.findall(comment[0])):  # numpy.savetxt writes its header so
             titles.append((number, comment[0].strip()))
     return titles, lines
 
@@ -96,7 +103,7 @@ def _is_spoilt_row(title: str, split: Split, width: int) -> bool:
     return len(fields) == width and len(numbers) >= max(width - 1, 1)
 
 
-def _names(titles: list[str], split: Split, width: int) -> tuple[str, ...]:
+def _names(titles: list[str], split: Split, width: int, wanted: Wanted) -> tuple[str, ...]:
     """The line that has a name for each column, without units in brackets."""
     headers = []
     for title in titles:
@@ -104,7 +111,7 @@ def _names(titles: list[str], split: Split, width: int) -> tuple[str, ...]:
         for names in split(bare), WORD.findall(bare):
             if len(names) >= width and not any(names[width:]) and len(set(names[:width])) == width:
                 headers.append(tuple(names[:width]))
-    return next((names for names in headers if pairs(names)), headers[-1] if headers else ())
+    return next((names for names in headers if wanted(names)), headers[-1] if headers else ())
 
 
 def _numbers(place: Place, lines: list[Line], split: Split, strict: list[bool]) -> Iterator[complex]:

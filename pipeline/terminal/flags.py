@@ -54,7 +54,7 @@ class Command(click.Command):
         for each in settings:
             for name, option in declared(each).items():
                 flags = (f"--{name.replace('_', '-')}",) if option.flags is None else option.flags
-                if flags:
+                if flags and all(name != known.name for known in params):  # two may share one
                     params.append(_parameter(name, option, flags))
                     title = option.group or getattr(each, "TITLE", EVERYDAY)
                     rows = self.groups.setdefault(title, [])
@@ -104,7 +104,7 @@ def _parameter(name: str, option: Option, flags: tuple[str, ...]) -> click.Optio
 
 def _row(option: Option, flags: tuple[str, ...]) -> Row:
     if option.kind is bool:  # the help is that of leaving the default
-        return f"--{'no-' * option.default}{flags[0][2:]}", "", option.help
+        return f"--{'no-' * bool(option.default)}{flags[0][2:]}", "", option.help
     value = "|".join(filter(None, (option.metavar, *option.words, option.unset)))
     default = option.shown or option.unset or ("" if option.default in (None, ()) else str(option.default))
     return f"{', '.join(flags)} {value}", default, option.help + " Can be repeated." * option.repeated

@@ -45,7 +45,7 @@ def test_the_forms_are_those_of_the_whole_matrix(size, real, bins):
     vectors = tones(dft_frequencies(bins), m) if bins else noise(rng, (5, m), real)
     whitened = band.whiten(held, z)
     np.testing.assert_allclose(whitened, z @ inverse.mT, atol=1e-10)
-    found = band.forms(held, z, whitened, vectors, dft=bool(bins))
+    found = band.forms(held, z, whitened, vectors, shortcut=bool(bins))
     for ours, dense in zip(found, detectors.forms(np.linalg.inv(inverse), z, vectors), strict=True):
         np.testing.assert_allclose(ours, dense, rtol=1e-9, strict=True)
 

@@ -52,8 +52,8 @@ def test_the_kernel_matches_the_readable_ladder(data, seed, real):
         z[:2, :4] = z[5] = np.nan
     bins = 0 if real else data.draw(st.sampled_from([0, 3, m, 2 * m + 1]))
     steering = tones(dft_frequencies(bins), m) if bins else noise(rng, (3, m), real)
-    block = Block(z, training, guard, steering=steering, edges=(6,), dft=band.is_dft(steering))
-    assert block.dft == bool(bins)
+    block = Block(z, training, guard, steering=steering, edges=(6,), shortcut=band.is_dft(steering))
+    assert block.shortcut == bool(bins)
     assert_agree(run(kernel, block, **options)[0], run(stream, block, **options)[0], 1e-6)
 
 

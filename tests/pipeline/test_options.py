@@ -37,9 +37,13 @@ def test_a_signature_shows_every_option_with_its_default(function, settings):
 def test_every_option_of_process_is_recorded():
     """The record tells one run from another, so an option that it lacks could change in mid-run."""
     cube = xr.DataArray(np.ones((2, 30, 2)), dims=("scan", "range", "channel"))
-    assert set(declared(process.Settings)) <= set(
-        make_plan(cube, process.Settings(auto=True, smooth=True)).record()
-    )
+    cube = cube.copy(data=cube.values + 0j).pad(channel=1, mode="edge")
+    sensor = {"elements": 2, "prf": 1, "carrier": 1e8, "angles": "0:10:5", "reverse_doppler": True}
+    records = [
+        make_plan(cube, process.Settings(auto=True, smooth=True, **sensor, **placing)).record()
+        for placing in ({"spacing": 1}, {"positions": [[0, 0], [0.5, 0]]})
+    ]
+    assert set(declared(process.Settings)) <= {*records[0], *records[1]}
 
 
 def test_numbers_and_flags_may_be_numpys():

@@ -110,7 +110,7 @@ def kernel_time(m: int, **options: Any) -> float:
     """Microseconds for a cell and scan, with 16 training cells and the DFT bank."""
     z = clutter.draw(np.random.default_rng(m), clutter.covariance("sea", m), (32, 64, 1))
     model = resolve(Options(**options), m, 16, real=False)
-    block = Block(z, 16, steering=tones(dft_frequencies(m), m), dft=True)
+    block = Block(z, 16, steering=tones(dft_frequencies(m), m), shortcut=True)
     return 1e6 * best_time(partial(engines.filter_block, model, block, icm=False)) / z[..., 0, 0].size
 
 

@@ -41,7 +41,11 @@ def filter_block(
     bands, samples = arrays["inverse_band"], block.samples[:, block.tested].astype(dtype, copy=False)
     with np.errstate(invalid="ignore"):  # of samples that are not finite
         inputs = band.forms(
-            bands[:-1] if task.own else bands[1:], samples, arrays.pop("whitened"), block.vectors, block.dft
+            bands[:-1] if task.own else bands[1:],
+            samples,
+            arrays.pop("whitened"),
+            block.vectors,
+            block.shortcut,
         )
     arrays |= inputs._asdict() | {
         "inverse_band": bands[1:],

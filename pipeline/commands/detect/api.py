@@ -1,6 +1,9 @@
 """``detect`` in Python."""
 
+import os
+
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from mciwm.detectors import Detector
 from pipeline import engine
@@ -25,6 +28,10 @@ def detect(
     carrier: float | None = None,
     spacing: float | None = None,
     wave_speed: float | None = None,
+    positions: str | os.PathLike | ArrayLike | None = None,
+    angles: str | tuple[float, float, float] | None = None,
+    dopplers: int | None = None,
+    reverse_doppler: bool | None = None,
 ) -> xr.Dataset:
     """Test each cell, snapshot and steering vector of a result, at the false-alarm probability ``pfa``.
 

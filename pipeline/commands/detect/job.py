@@ -9,17 +9,19 @@ import xarray as xr
 
 from mciwm import __version__
 from mciwm.detectors import Forms
+from mciwm.pairs import Pairs
 from mciwm.thresholds import Table, tabulate
 from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
 from mciwm.thresholds.smoothed import SmoothedTable
 from mciwm.thresholds.tracked import settling_scans
-from pipeline.commands.detect import labels
+from pipeline.commands.detect.aiming import own_vectors
 from pipeline.commands.detect.calibration import calibrate
 from pipeline.commands.detect.plan import HISTORY, Plan
 from pipeline.commands.detect.step import FITTED_TO, LAGGED, MISMATCH, PAST, Fitted, Step
 from pipeline.engine.job import Field, Job, even_chunk
-from pipeline.engine.labels import digest
+from pipeline.engine.labels import digest, digest_of_vectors
+from pipeline.geometry import sensor
 from pipeline.schema import PREFIX, VARIABLES, as_tested, independent_snapshots, ladder_of, stamp
 
 BLOCK_VALUES = 2**19  # the tests of a block, or the entries of its matrices
@@ -48,12 +50,13 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
         kept,
         own=result.attrs[PREFIX + "training"] == 0,
         lag=lag,
-        vectors=plan.vectors.values,
+        vectors=plan.bank.vectors.values,
         stored=plan.stored,
-        stored_vectors=result["steering_vector"].transpose("steering", "channel").values,
+        stored_vectors=own_vectors(result).values,
         dtype=result["mahalanobis"].dtype,
         rises=rises,
         ladder=ladder,
+        shortcut=plan.stored is None and plan.bank.shortcut,
     )
     work = _lay_out(result, step, _frame(result, plan))
     if isinstance(rule, Fitted) and plan.calibrate:
@@ -63,10 +66,12 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
         "version": __version__,
         "fingerprint": result.encoding.get("fingerprint") or digest([result.attrs, dict(result.sizes)]),
         **{name: value for name, value in plan.record.items() if value},
-        "steering": "#" + digest([step.vectors.real, step.vectors.imag]),
-        **plan.geometry.known,
+        "steering": "#" + digest_of_vectors(step.vectors),
+        **plan.bank.sensor.record(),
     }
-    return replace(work, identity=identity)
+    return replace(
+        work, identity=identity, fixed_bytes=3 * (step.vectors.nbytes + step.stored_vectors.nbytes)
+    )
 
 
 def _calibrated(work: Job, step: Step, rule: Fitted, span: slice) -> Job:
@@ -90,7 +95,7 @@ def _rules(
     real = result["samples"].dtype.kind != "c"
     single_scan = result.attrs.get(PREFIX + "estimator") == "scm"
     if plan.calibrate:
-        shape = (*(result.sizes[dim] for dim in kept), plan.zones, len(plan.vectors))
+        shape = (*(result.sizes[dim] for dim in kept), plan.zones, plan.bank.vectors.sizes["steering"])
         wait = (
             0
             if single_scan or "ar_order" in result
@@ -120,9 +125,9 @@ def _for_smoothed(rule: Table | Fitted | None, result: xr.Dataset) -> Table | Fi
 
 
 def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
-    cell = (*step.kept, "scan", "range")
+    cell, count = (*step.kept, "scan", "range"), step.vectors.shape[-2]
     test = (*cell, *["snapshot"] * ("snapshot" in result["mahalanobis"].dims), "steering")
-    sizes = {dim: result.sizes[dim] for dim in test} | {"steering": len(step.vectors)}
+    sizes = {dim: result.sizes[dim] for dim in test} | {"steering": count}
     classes = [str(name) for name in result["structure"].values]
     flags = {"flag_values": np.arange(len(classes), dtype="uint8"), "flag_meanings": " ".join(classes)}
     fields = {
@@ -154,15 +159,17 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     inputs = {name: _input(result, name, step.kept, scan_dim) for name, scan_dim in scan_dims.items()}
 
     m = result.sizes["channel"]
-    values = sizes.get("snapshot", 1) * max(len(step.vectors), len(step.stored_vectors), m * step.guarded)
+    values = sizes.get("snapshot", 1) * max(count, step.stored_vectors.shape[-2], m * step.guarded)
     if "inverse_band" in inputs:
         values += result.sizes["band_row"] * result.sizes["band_lag"] + sizes.get("snapshot", 1) * m
+    if isinstance(step.shortcut, Pairs):
+        values += 2 * m * len(step.shortcut.spatial) // 5
     if step.guarded and step.ladder:
         values += min(m, sizes.get("snapshot", 1)) ** 2 // 2
     if "icm" in inputs or (
         step.guarded and not step.ladder
     ):  # a matrix's entry takes about half the scratch of a test
-        values += m * (m + len(step.vectors)) // 2
+        values += m * (m + (m if isinstance(step.shortcut, Pairs) else count)) // 2
     chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
     scratch = SCRATCH_PER_VALUE * values * math.prod(chunks.values())
     return Job(
@@ -194,20 +201,21 @@ def _chunks(model: xr.Variable, dims: tuple[str, ...], most: int) -> dict[str, i
 
 def _frame(result: xr.Dataset, plan: Plan) -> xr.Dataset:
     """The result's coordinates and attributes, the steering vectors, and the record of this run."""
-    vectors, geometry = plan.vectors, plan.geometry
-    physical = labels.coordinates(geometry, vectors["steering"].values) if geometry.known else {}
+    vectors, known = plan.bank.vectors, plan.bank.sensor
     coords = {
-        f"source_{name}" if name in _OURS or name in physical else name: coordinate.variable
+        f"source_{name}" if name in _OURS or name in vectors.coords else name: coordinate.variable
         for name, coordinate in result.coords.items()
         if not {"steering", "structure", "channel_conj", "state_entry"} & set(coordinate.dims)
     }
-    coords |= {name: c.variable for name, c in vectors.coords.items() if c.dims == ("steering",)} | physical
+    coords |= {name: c.variable for name, c in vectors.coords.items()} | sensor.at_speed(result, known)
     origin: dict[str, Any] = {
         "result": result.encoding.get("source"),
         "result_created": result.attrs.get(PREFIX + "created"),
         "result_identity": result.attrs.get(PREFIX + "identity"),
     }
-    attrs = result.attrs | stamp("detections", plan.record | geometry.known | origin)
+    outdated = {PREFIX + name for name in sensor.remembered_in(result.attrs)}
+    attrs = {name: value for name, value in result.attrs.items() if name not in outdated}
+    attrs |= stamp("detections", plan.record | known.record() | origin)
     if plan.stored is None or len(plan.stored) != result.sizes["steering"]:
         attrs.pop(PREFIX + "steering", None)
     described = xr.Variable(

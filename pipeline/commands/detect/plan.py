@@ -11,9 +11,9 @@ import xarray as xr
 from mciwm import DataWarning, InputError
 from mciwm.detectors import Detector, Forms
 from mciwm.thresholds import laws
-from pipeline.commands.detect import labels
+from pipeline.commands.detect import aiming
 from pipeline.commands.detect.settings import Settings
-from pipeline.cube import steering
+from pipeline.geometry.bank import Bank
 from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, as_tested
 
 HISTORY = ("effective_snapshots", "class_posterior", "change_probability", "quality")
@@ -25,10 +25,9 @@ class Plan:
     pfa: float
     calibrate: slice | None  # the scans that thresholds are fitted on; None: they come from the model
     zones: int  # the stretches of range that they are fitted in
-    vectors: xr.DataArray  # (steering, channel)
+    bank: Bank
     # The vectors' positions among the result's, or None if their forms must be computed anew.
     stored: np.ndarray | None
-    geometry: labels.Geometry
 
     @property
     def record(self) -> dict[str, Any]:
@@ -62,16 +61,9 @@ def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
             DataWarning,
             stacklevel=3,
         )
-    vectors, stored = _vectors(as_tested(result)[0], settings.steering)
-    return Plan(
-        detector,
-        float(settings.pfa),
-        span,
-        zones,
-        vectors,
-        stored,
-        labels.complete(settings, result, vectors),
-    )
+    bank = aiming.aim(result, settings)
+    stored = aiming.places(as_tested(result)[0], bank.vectors.values)
+    return Plan(detector, float(settings.pfa), span, zones, bank, stored)
 
 
 def _check_result(result: xr.Dataset) -> None:
@@ -106,23 +98,3 @@ def _span(calibrate: str | slice | tuple[int, int] | None, scans: int) -> slice:
         default if end is None else int(end) for end, default in zip(ends, (0, scans), strict=True)
     )
     return slice(start + scans * (-scans <= start < 0), stop + scans * (-scans <= stop < 0))
-
-
-def _vectors(result: xr.Dataset, spec: steering.Spec | None) -> tuple[xr.DataArray, np.ndarray | None]:
-    own = result["steering_vector"].transpose("steering", "channel").compute()
-    if spec is None:
-        return own, np.arange(len(own))
-    vectors = steering.resolve(spec, own.sizes["channel"], result["samples"].dtype.kind != "c")
-    tolerance = 8 * np.finfo(own.dtype).eps
-    positions = []
-    for vector in vectors.values:
-        distance = np.abs(own.values - vector).max(axis=1)
-        if distance.min() > tolerance * np.abs(vector).max():
-            if "icm" not in result and "inverse_band" not in result:
-                raise InputError(
-                    "new steering vectors need icm, and the result was stored without it. "
-                    "Run `process` again with this --steering, or without --no-icm."
-                )
-            return vectors, None
-        positions.append(distance.argmin())
-    return vectors, np.array(positions)

@@ -6,17 +6,14 @@ from typing import Any
 
 from mciwm import InputError
 from mciwm.options import check, count, option
+from pipeline.geometry.settings import Geometry
 from pipeline.terminal.running import output_option
 
-THRESHOLDS, LABELS = "Thresholds", "Labels for the steering vectors"
-
-
-def _quantity(help: str, unit: str, shown: str = "the input's") -> Any:
-    return option(None, help, unit, kind=float, positive=True, shown=shown, group=LABELS)
+THRESHOLDS = "Thresholds"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(Geometry):
     pfa: float = option(1e-4, "False-alarm probability of each test.", "P", positive=True, most=1)
     detector: Any = option(
         None, "The test.", words=("amf", "kelly", "ace"), shown="kelly; ace for compound clutter"
@@ -37,13 +34,10 @@ class Settings:
     zones: int | None = count(
         "Fit data thresholds apart in so many stretches of range.", "N", 1, shown="1", group=THRESHOLDS
     )
-    prf: float | None = _quantity("The channels are pulses at this rate: label Doppler.", "HZ")
-    spacing: float | None = _quantity("The channels are elements so far apart: label angles.", "M")
-    carrier: float | None = _quantity("For speeds and angles.", "HZ")
-    wave_speed: float | None = _quantity("For a sonar.", "M/S", "the input's, or that of light")
 
     def __post_init__(self) -> None:
         check(self)
+        self.check_geometry(self.steering)
         for name in ("calibrate", "zones") if self.threshold == "model" else ():
             if getattr(self, name) is not None:
                 raise InputError(f"--{name} is for --threshold data. The model's thresholds need none.")

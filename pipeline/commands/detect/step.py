@@ -9,6 +9,7 @@ import numpy as np
 from mciwm import band, detectors
 from mciwm.blocks.quality import Quality
 from mciwm.detectors import Detector, Forms
+from mciwm.pairs import Pairs
 from mciwm.thresholds import Table, changes, exact
 from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
@@ -51,6 +52,7 @@ class Step:
     dtype: np.dtype
     rises: Rises | None = None  # None: thresholds do not follow a rise in power
     ladder: Ladder | None = None  # None: the result is of the papers' filter
+    shortcut: band.Shortcut = False
 
     @property
     def guarded(self) -> bool:
@@ -88,12 +90,10 @@ class Step:
         snapshots = of_estimate(arrays["effective_snapshots"])
         if self.stored is not None:
             forms = self._stored_forms(arrays, self.stored)
-        elif "icm" in arrays:
-            forms = detectors.forms(of_estimate(arrays["icm"]), arrays["samples"], self.vectors)
         else:
-            inverse, z = of_estimate(arrays["inverse_band"]), arrays["samples"]
-            z = np.where(np.isnan(arrays["mahalanobis"])[..., None], np.nan, z)
-            forms = band.forms(inverse, z, band.whiten(inverse, z), self.vectors, self._dft)
+            forms = self._new_forms(
+                region, arrays, of_estimate(arrays["icm" if "icm" in arrays else "inverse_band"])
+            )
         sinr, divisor = forms.sinr(), detectors.divisor(self.detector, forms.mahalanobis, snapshots)
         statistic = (sinr / divisor).astype(self.dtype, copy=False)
 
@@ -143,11 +143,11 @@ class Step:
             if self.rises:
                 factor = self.rises.in_own(forms, snapshots, kinds)
                 risen = tested & (factor > 1).any(axis=(-2, -1))
-                risen[risen] = ~self._is_target(arrays, snapshots, risen)
+                risen[risen] = ~self._is_target(region, arrays, snapshots, risen)
                 counts = snapshots[risen][:, None, None]
                 threshold[risen] = self.rises.raised(self.detector, threshold[risen], factor[risen], counts)
                 tally["risen"] = int(np.count_nonzero(risen & ~changed))
-            target = self._is_target(arrays, snapshots, changed)
+            target = self._is_target(region, arrays, snapshots, changed)
             if MISMATCH in arrays:
                 target &= may_be_target(sinr[changed], arrays[MISMATCH][changed])
             floor = changes.cell_average(sinr[changed], self.pfa, np.isrealobj(self.vectors), target)
@@ -163,17 +163,32 @@ class Step:
         tally.update(tests=int(np.count_nonzero(counted)), alarms=int(np.count_nonzero(fields["detection"])))
         return fields, tally
 
-    def _is_target(self, arrays: Arrays, snapshots: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    def _is_target(
+        self, region: Region, arrays: Arrays, snapshots: np.ndarray, cells: np.ndarray
+    ) -> np.ndarray:
         stored = Forms(*(arrays[name][cells] for name in Forms._fields))
-        return changes.is_target(stored, arrays["samples"][cells], self._unsteering, snapshots[cells])
+        if (back := self._unsteering) is not None and back.ndim > 2:
+            back = back[region["range"]][np.nonzero(cells)[-1]]
+        return changes.is_target(stored, arrays["samples"][cells], back, snapshots[cells])
 
     @cached_property
     def _unsteering(self) -> np.ndarray | None:
         return changes.unsteering(self.stored_vectors)
 
-    @cached_property
-    def _dft(self) -> bool:
-        return band.is_dft(self.vectors)
+    def _new_forms(self, region: Region, arrays: Arrays, estimate: np.ndarray) -> Forms:
+        vectors, z = (
+            self.vectors[region["range"]] if self.vectors.ndim > 2 else self.vectors,
+            arrays["samples"],
+        )
+        if "icm" in arrays and not isinstance(self.shortcut, Pairs):
+            return detectors.forms(estimate, z, vectors)
+        z = np.where(np.isnan(arrays["mahalanobis"])[..., None], np.nan, z)
+        if "icm" not in arrays:
+            return band.forms(estimate, z, band.whiten(estimate, z), vectors, self.shortcut)
+        inverse = detectors.invert(estimate)
+        return band.forms(
+            band.from_matrix(inverse, inverse.shape[-2:]), z, z @ inverse.mT, vectors, self.shortcut
+        )
 
     def _kinds(self, arrays: Arrays) -> np.ndarray:
         """Each estimate's row in the table."""
@@ -182,7 +197,7 @@ class Step:
         return arrays["class_posterior"].argmax(-1)
 
     def _stored_forms(self, arrays: Arrays, positions: np.ndarray) -> Forms:
-        whole = np.array_equal(positions, np.arange(len(self.stored_vectors)))
+        whole = np.array_equal(positions, np.arange(self.stored_vectors.shape[-2]))
         chosen = slice(None) if whole else positions
         return Forms(
             arrays["mahalanobis"], arrays["matched_output"][..., chosen], arrays["steering_gain"][..., chosen]
@@ -197,5 +212,5 @@ class Step:
             # Later changes are part of the data that the thresholds were fitted to. A start is not.
             start = np.isnan(changes.previous(snapshots)) & (change > 0.5)
             return np.where(changes.recent(start, self.rule.lookback), np.nan, 0)
-        channels = self.vectors.shape[1]
+        channels = self.vectors.shape[-1]
         return exact(self.detector, self.pfa, channels, snapshots, real=np.isrealobj(self.vectors))

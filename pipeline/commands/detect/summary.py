@@ -22,7 +22,7 @@ def plan(job: Job) -> Iterator[str]:
     source += f", in {attrs['zones']} zones of range" if "zones" in attrs else ""
     yield f"detector: {attrs['detector']}, pfa {attrs['pfa']:g} a test, thresholds {source}"
     if known := [text.format(attrs[name]) for name, text in _LABELS.items() if name in attrs]:
-        yield "steering labels: for " + " and ".join(known)
+        yield "steering labels: for " + " and ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
 
 
 def outcome(tally: Counter[str], pfa: float) -> Iterator[str]:

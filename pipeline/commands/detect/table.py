@@ -14,6 +14,7 @@ from mciwm import InputError
 from pipeline.cube.steering import is_bank
 from pipeline.files.faults import blaming
 from pipeline.files.places import Place
+from pipeline.geometry import grid
 
 MEASURES = ("statistic", "threshold", "sinr_db", "class", "peak")
 _READ = ("statistic", "threshold", "sinr", "structure_index")
@@ -117,13 +118,13 @@ def _peaks(hits: xr.Dataset, index: np.ndarray, statistic: np.ndarray) -> np.nda
 
 
 def _adjacent(hits: xr.Dataset) -> list[np.ndarray]:
-    """For each steering vector: itself, and the one on either side, or itself again if there is none.
+    """For each steering vector: itself, and each one beside it, or itself again if there is none.
 
     Frequencies wrap around, and are adjacent within a resolution cell and a half. Given vectors go by row.
     """
     own = np.arange(hits.sizes["steering"])
     if not is_bank(hits["steering_vector"]):
-        return [(own + shift).clip(0, len(own) - 1) for shift in (-1, 0, 1)]
+        return list(grid.neighbours(grid.axes(hits)))
     frequency = hits["steering"].values % 1
     order = np.argsort(frequency)
     sides = [np.roll(order, shift)[np.argsort(order)] for shift in (-1, 0, 1)]

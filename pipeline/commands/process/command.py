@@ -44,7 +44,7 @@ def process(
         took = "" if outcome.skipped else f" ({outcome.seconds:.1f} s)"
         return "\n".join([*summary.summary(outcome.tally, settings.auto), f"result: {outcome.output}{took}"])
 
-    sources = [*named_files(settings), *classes.files(settings.classes)]
+    sources = [*named_files(settings), *named_files(reading), *classes.files(settings.classes)]
     with on_compiling(
         lambda: say("compiling the kernel for this machine: about 30 s, on the first run only")
     ):

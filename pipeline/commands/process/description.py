@@ -8,6 +8,7 @@ import numpy as np
 from mciwm.filter.ladder.rungs import rungs
 from mciwm.filter.model import Model
 from pipeline.commands.process.plan import Plan
+from pipeline.geometry.bank import in_words
 
 
 def describe(plan: Plan) -> Iterator[str]:
@@ -36,6 +37,8 @@ def describe(plan: Plan) -> Iterator[str]:
         yield f"continuing from: {record['continue_from']}"
     stored = f"{settings.precision} precision" + ("" if settings.icm else ", without icm")
     yield f"storing: {stored}; steering vectors: {plan.steering.sizes['steering']} ({record['steering']})"
+    if span := in_words(plan.bank):
+        yield f"  over {span}"
     if model.compiled:
         yield "engine: the compiled kernel"
     else:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import __version__, band, engines
+from mciwm import __version__, engines
 from mciwm.blocks.packing import LANES
 from mciwm.classes.structures import Structure
 from mciwm.filter.ladder.rungs import band_shape
 from pipeline.commands.process.plan import Plan
 from pipeline.commands.process.step import Step
 from pipeline.engine.job import Field, Job, even_chunk
-from pipeline.engine.labels import digest
+from pipeline.engine.labels import digest_of_vectors
 from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, stamp
 
 UNDISCOUNTED = (
@@ -50,7 +50,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         plan.edges,
         fields,
         warn,
-        band.is_dft(plan.steering.values) if model.laddered else False,
+        plan.bank.shortcut if model.laddered else False,
     )
     inputs = {"samples": cube.variable}
     if plan.previous is not None:
@@ -68,7 +68,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         inputs=inputs,
         needs=step.needs,
         scratch_bytes=_scratch_bytes(plan, sizes, chunks),
-        fixed_bytes=COMPILER_BYTES,
+        fixed_bytes=COMPILER_BYTES + 3 * plan.steering.nbytes,
         identity=_identity(plan),
         remarks={"oversampling": UNDISCOUNTED} if plan.model.oversampling > 1 else {},
         sources=cube.encoding.get("files", ()),
@@ -164,7 +164,7 @@ def _identity(plan: Plan) -> dict[str, Any]:
         "the input's shape": cube.shape,
         **cube.encoding.get("reading", {}),
         **record,
-        "steering": "#" + digest([plan.steering.values.real, plan.steering.values.imag]),
+        "steering": "#" + digest_of_vectors(plan.steering.values),
         "continue_from": None if previous is None else f"#{previous.attrs.get(PREFIX + 'identity')}",
     }
 

@@ -12,9 +12,10 @@ from mciwm import DataWarning, InputError
 from mciwm.filter.model import Model, require_channels, resolve
 from mciwm.filter.options import LEARN, MAX_BANDED, MAX_CHANNELS, Options
 from mciwm.options import AUTO
-from pipeline.commands.process import classes, continuation, tuning, window
+from pipeline.commands.process import aiming, classes, continuation, tuning, window
 from pipeline.commands.process.settings import Settings
-from pipeline.cube import arrange, steering
+from pipeline.cube import arrange
+from pipeline.geometry import bank, sensor
 
 if TYPE_CHECKING:
     from mciwm.smoother.stretches import Horizon
@@ -27,10 +28,14 @@ class Plan:
     training: int
     guard: int
     model: Model
-    steering: xr.DataArray
+    bank: bank.Bank
     edges: tuple[int, ...]
     previous: xr.Dataset | None = None  # the result to continue from
     choices: dict[str, str] = field(default_factory=dict)  # how each setting left to "auto" was chosen
+
+    @property
+    def steering(self) -> xr.DataArray:
+        return self.bank.vectors
 
     @property
     def single_scan(self) -> bool:
@@ -79,11 +84,13 @@ class Plan:
 
     def record(self) -> dict[str, Any]:
         """Every resolved setting."""
-        spec = "dft" if self.settings.steering is None else self.settings.steering
+        usual = "geometry" if bank.is_asked_for(self.bank.sensor) else "dft"
+        spec = usual if self.settings.steering is None else self.settings.steering
         return self.filter_record() | {
             "initial": ",".join(f"{p:.15g}" for p in self.model.initial),
             "edges": ",".join(map(str, self.edges)) or None,
             "steering": str(spec) if isinstance(spec, str | os.PathLike) else "given",
+            **self.bank.sensor.record(),
             "precision": self.settings.precision,
             "icm": int(self.settings.icm),
             "continue_from": None
@@ -99,6 +106,9 @@ def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
     cube = arrange(cube)
     channels, real = cube.sizes["channel"], cube.dtype.kind != "c"
     require_channels(channels, MAX_BANDED)  # before anything of that size is built
+    vectors = aiming.aim(cube, settings)
+    if rescaled := sensor.at_speed(cube, vectors.sensor):
+        cube = cube.assign_coords(rescaled)
     previous = None if settings.continue_from is None else continuation.open_previous(settings.continue_from)
     settings = continuation.with_automatic(settings, previous)
     given = settings
@@ -124,7 +134,6 @@ def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
             f"icm is stored for up to {MAX_CHANNELS} channels, and the data have {channels}. Add --no-icm: "
             "detect can still try other steering vectors."
         )
-    vectors = steering.resolve(settings.steering, channels, real)
     edges = classes.edge_scans(settings.edges, cube.sizes["scan"])
     choices = dict.fromkeys(inherited, continuation.BASIS)
     if settings.auto and previous is None:

@@ -6,13 +6,14 @@ from typing import Any
 from mciwm import InputError
 from mciwm.filter.options import LEARN, Options
 from mciwm.options import AUTO, EVERYDAY, amended, count, declared, given, option
+from pipeline.geometry.settings import Geometry
 from pipeline.terminal.running import output_option
 
 TRAINING, STORED = "Training data", "What is stored"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(Options):
+class Settings(Geometry, Options):
     """None stands for a default that depends on the data."""
 
     auto: bool = option(
@@ -52,6 +53,7 @@ class Settings(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.check_geometry(self.steering)
         if self.clutter == AUTO and self.prior_power is not None:
             raise InputError("clutter auto may choose compound, which takes no prior-power. Leave one out.")
         if self.transition is not None and self.stay != Options.stay:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mciwm import DataWarning, InputError, engines
+from mciwm.band import Shortcut
 from mciwm.blocks.block import Block
 from mciwm.filter.model import Model
 from pipeline.commands.process.summary import faults_in, tally
@@ -24,7 +25,7 @@ class Step:
     edges: tuple[int, ...]
     fields: Mapping[str, Field]
     warn: bool  # of faulty channels, at once; the command line does so in its summary
-    dft: bool = False  # as in Block
+    shortcut: Shortcut = False
 
     def needs(self, region: Region) -> Region:
         """A tile, and its halo of training cells."""
@@ -41,9 +42,9 @@ class Step:
             self.training,
             self.guard,
             slice(tile.start - wide.start, tile.stop - wide.start),
-            self.steering,
+            self.steering[wide] if self.steering.ndim > 2 else self.steering,
             tuple(edge - scans.start for edge in self.edges),
-            self.dft,
+            self.shortcut,
         )
         before = state.get("filter", inputs.get("previous"))
         if before is not None:

@@ -48,18 +48,19 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
         factor, reach, basis = _measured(cube, training)
     else:
         reach, basis = factor, ""
+    usual = max(_usual_guard(reach), cube.encoding.get("reading", {}).get("pulse_reach", 0))
     if training is None and settings.auto:  # as many as the range axis has room for, with no complaint
-        room = cube.sizes["range"] - 1 - 2 * _fitted(cube.sizes["range"], 1, guard, reach, quiet=True)[1]
+        room = cube.sizes["range"] - 1 - 2 * _fitted(cube.sizes["range"], 1, guard, usual, quiet=True)[1]
         training = max(min(cells_worth(cube, 2 * cube.sizes["channel"], factor), room), 1)
     elif training is None:
         training = ceil(round(2 * cube.sizes["channel"] * factor, 6))
     if training and settings.guard is not None and settings.guard < round(reach) > 1:
         _warn(
             f"a guard of {guard} is too small for cells that are {reach:g} times oversampled: the tested "
-            f"sample leaks into its own estimate, and targets are lost. Give {_usual_guard(reach)}, or none."
+            f"sample leaks into its own estimate, and targets are lost. Give {usual}, or none."
         )
     as_before = bool(earlier.get("auto")) and training == earlier["training"]
-    fitted = _fitted(cube.sizes["range"], training, guard, reach if training else 1, quiet=as_before)
+    fitted = _fitted(cube.sizes["range"], training, guard, usual if training else GUARD, quiet=as_before)
     return Window(*fitted, float(factor), basis)
 
 
@@ -108,11 +109,9 @@ def _usual_guard(oversampling: float) -> int:
     return round((GUARD + 1) * oversampling) - 1
 
 
-def _fitted(
-    cells: int, training: int, given: int | None, reach: float, quiet: bool = False
-) -> tuple[int, int]:
+def _fitted(cells: int, training: int, given: int | None, usual: int, quiet: bool = False) -> tuple[int, int]:
     """The cells and the guard that a range axis has room for."""
-    guard, usual = given, _usual_guard(reach)
+    guard = given
     if guard is None:  # the default gives way, so that every cell has neighbours to train on
         guard = min(usual, max(GUARD, cells // 6), cells // 2 - 1) if training and cells > 1 else usual
     most, least = cells - 1 - guard, cells - 1 - 2 * guard  # at an end of the axis, and in its middle

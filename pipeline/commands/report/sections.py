@@ -17,7 +17,7 @@ from PIL import Image
 from mciwm.blocks.quality import Quality
 from pipeline.commands.report.advice import Finding, advise
 from pipeline.commands.report.trials import Trials
-from pipeline.plot import pictures, views
+from pipeline.plot import maps, pictures, views
 from pipeline.plot.axes import FIGURE_INCHES
 from pipeline.plot.checks import Fit, check_fit
 from pipeline.plot.pooling import BINS
@@ -88,6 +88,7 @@ def _choose(
     peaks = " Neighbours share a point of the picture, which shows their peak." * pooled
     gaps = " In every map, grey is missing." * bool(flagged)
     yield "power", partial(pictures.power, result), f"The samples' power per channel.{gaps}{peaks}"
+    yield from _maps(result, hits)
     yield (
         "classes",
         partial(pictures.classes, result),
@@ -139,6 +140,28 @@ def _choose(
             + " The compound model makes no claim on the power: judge it by the direction."
             * compound,
         )
+
+
+def _maps(result: xr.Dataset, hits: xr.Dataset | None) -> Iterator[tuple[str, Draw, str]]:
+    peak = "at its peak over the scans and all else that the picture does not show."
+    for draw, axes in (
+        (maps.range_doppler, ("range", "doppler")),
+        (maps.range_angle, ("range", "angle")),
+        (maps.angle_doppler, ("angle", "doppler")),
+    ):
+        name = "-".join(axes)
+        if maps.has(result, *axes) and "range" not in axes:
+            caption = "The Capon spectrum, as a mean in dB. Clutter is a ridge, and a jammer fills one angle."
+            yield name, partial(draw, result), caption
+        elif maps.has(result, *axes) and not (hits is not None and maps.has(hits, *axes)):
+            yield (
+                name,
+                partial(draw, result),
+                f"A target's estimated SINR once interference is cancelled, {peak}",
+            )
+        if hits is not None and maps.has(hits, *axes):
+            caption = f"The detector's statistic, {peak} Above 0 dB it is an alarm. The strongest is ringed."
+            yield f"{name}-detections", partial(draw, hits), caption
 
 
 def png(draw: Draw) -> bytes:

@@ -46,5 +46,5 @@ def scattering(
             )
         return f"scattering: {outcome.output}\n{summary.outcome(outcome.tally)}"
 
-    sources = named_files(settings)
+    sources = [*named_files(settings), *named_files(reading)]
     return run_each(inputs, to.output, running, prepare, describe, sources=sources, suffix=".scattering.zarr")

@@ -4,7 +4,7 @@ import click
 
 from pipeline.commands.simulate.settings import Settings
 from pipeline.terminal.console import say
-from pipeline.terminal.flags import command
+from pipeline.terminal.flags import command, named_files
 from pipeline.terminal.running import Running, run
 
 
@@ -12,13 +12,17 @@ from pipeline.terminal.running import Running, run
 def simulate(output: str, settings: Settings, running: Running) -> None:
     """Simulate a cube of clutter, jamming and targets.
 
-    OUTPUT holds the samples as iq, and the truth as true_*. It is NetCDF if it ends in .nc, else Zarr.
+    OUTPUT holds the samples, and the truth as true_*. It is NetCDF if it ends in .nc, else Zarr.
     """
-    from pipeline.commands.simulate.scene import Scene, job
+    if settings.raw:
+        from pipeline.commands.simulate import active
 
-    work = job(scene := Scene(**vars(settings)))
-    title, targets = work.frame.attrs["title"], len(scene.targets)
+        work, content, targets = active.job(settings), settings.raw, len(settings.echoes)
+    else:
+        from pipeline.commands.simulate.scene import Scene, job
+
+        work, content, targets = job(Scene(**vars(settings))), settings.regimes, len(settings.targets)
     sizes = " × ".join(f"{dim} {size:,}" for dim, size in work.sizes.items())
-    say(f"{title}: {scene.regimes}; {sizes}; targets: {targets}; seed {scene.seed}")
-    if not run(work, output, running, sources=[]).skipped:
+    say(f"{work.frame.attrs['title']}: {content}; {sizes}; targets: {targets}; seed {settings.seed}")
+    if not run(work, output, running, sources=named_files(settings)).skipped:
         click.echo(f"cube: {output}")

@@ -10,8 +10,9 @@ import xarray as xr
 
 from mciwm import InputError, clutter
 from mciwm.classes.structures import STANDARD
+from mciwm.options import declared
 from pipeline.commands.simulate.drawing import step
-from pipeline.commands.simulate.settings import RIDGE, Settings, Target
+from pipeline.commands.simulate.settings import RAW, RIDGE, Settings, Target
 from pipeline.engine.job import Field, Job
 from pipeline.schema import stamp
 
@@ -121,7 +122,7 @@ def job(scene: Scene) -> Job:
         "targets": " ".join(map(str, scene.targets)) or None,
         "k_correlation": ",".join(map(str, scene.k_correlation)) if scene.k_shape else None,
     }
-    settings = {name: value for name, value in settings.items() if value or name not in LATER_OPTIONS}
+    settings = {name: value for name, value in settings.items() if value or not _is_later(name)}
     return Job(
         frame=_frame(scene, settings),
         fields=fields,
@@ -133,6 +134,10 @@ def job(scene: Scene) -> Job:
         scratch_bytes=_scratch_bytes(scene),
         identity={"kind": "simulation", **settings},
     )
+
+
+def _is_later(option: str) -> bool:
+    return option in LATER_OPTIONS or declared(Settings)[option].group == RAW
 
 
 def _scratch_bytes(scene: Scene) -> int:

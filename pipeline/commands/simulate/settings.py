@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mciwm import InputError
-from mciwm.options import count, option, require_number
+from mciwm.options import count, declared, given, option, require_number
 
 TEXTURE = 0.9, 0.5
 MAX_ENTRIES = 1024  # of a sample vector: each block factors the dense covariances
 PAPER, RIDGE = "white,sea,sea/land,jammer", "ridge"
+RAW = "Raw recordings"
+# What a raw recording has no use for.
+OF_CELLS = ("snapshots", "regimes", "targets", "k_shape", "k_correlation", "bandwidth", "smoothing")
 
 
 class Target(NamedTuple):
@@ -23,6 +26,22 @@ class Target(NamedTuple):
 
     def __str__(self) -> str:
         return ",".join(f"{value:.12g}" for value in (self if self.angle else self[:-1]))
+
+
+class Echo(NamedTuple):
+    """A point target in a raw recording."""
+
+    range: float  # m, at the first pulse
+    velocity: float  # m/s, closing
+    angle: float  # degrees
+    snr_db: float  # over the noise of one pulse and one element, after compression
+
+    def __str__(self) -> str:
+        return ",".join(f"{value:.12g}" for value in self)
+
+
+def _raw(help: str, unit: str, shown: str = "") -> Any:
+    return option(None, help, unit, kind=float, positive=True, shown=shown, group=RAW)
 
 
 def _numbers(
@@ -95,8 +114,40 @@ class Settings:
     )
     real: bool = option(False, "Real samples instead of complex ones.")
     seed: int = option(0, "Seed of the random numbers.", "N", least=0, most=2**63 - 1)
+    raw: str | None = option(
+        None,
+        "Write raw samples, --cells to a pulse: of lfm:DURATION,BANDWIDTH or fmcw:SLOPE, as for --compress.",
+        "PULSE",
+        group=RAW,
+    )
+    echoes: tuple[Echo, ...] = option(
+        (),
+        "Add a target: metres, m/s closing, degrees, and dB over the noise of a compressed pulse.",
+        flags=("--echo",),
+        repeated=True,
+        group=RAW,
+        **_numbers(Echo, RANGE=(0, 1e12), VELOCITY=(-1e8, 1e8), ANGLE=(-360, 360), SNR=(-100, 200)),
+    )
+    clutter_db: float | None = option(
+        None, "Add still clutter, so many dB over the noise.", group=RAW, **_numbers(float, DB=(-100, 200))
+    )
+    sample_rate: float | None = _raw("Of the raw samples.", "HZ")
+    first_delay: float | None = option(
+        None, "From a pulse to its first sample.", "S", kind=float, least=0, group=RAW
+    )
+    carrier: float | None = _raw("With --real, the samples are on it.", "HZ")
+    prf: float | None = _raw("Pulses, or pings, in a second. Scans follow without a gap.", "HZ")
+    wave_speed: float | None = _raw("For a sonar.", "M/S", "that of light")
+    spacing: float | None = _raw("Of a line of --channels elements.", "M", "half a wavelength")
+    positions: str | None = option(None, "A table of the elements' x and y.", "FILE", file=True, group=RAW)
 
     def __post_init__(self) -> None:
+        raw_ones = [name for name in given(self) if declared(self)[name].group == RAW]
+        if stray := [name for name in given(self) if name in OF_CELLS] if self.raw else raw_ones:
+            flag = (declared(self)[stray[0]].flags or [f"--{stray[0].replace('_', '-')}"])[0]
+            raise InputError(f"{flag} {'does not go with' if self.raw else 'needs'} --raw. Leave it out.")
+        if self.raw:
+            return
         if self.regimes is None:
             object.__setattr__(self, "regimes", RIDGE if self.pulses else PAPER)
         if self.entries > MAX_ENTRIES:
@@ -108,6 +159,15 @@ class Settings:
             raise InputError("a target has an ANGLE only in a space-time scene. Give --pulses too.")
         if self.k_correlation is not TEXTURE and not self.k_shape:
             raise InputError("--k-correlation describes the texture of K clutter. Give --k-shape too.")
+
+    def record(self) -> dict[str, Any]:
+        """The options of a raw recording, as text and numbers."""
+        values = {name: getattr(self, name) for name in declared(self) if name not in OF_CELLS}
+        return {
+            n: " ".join(map(str, v)) if isinstance(v, tuple) else v
+            for n, v in values.items()
+            if v not in (None, ())
+        }
 
     @property
     def entries(self) -> int:

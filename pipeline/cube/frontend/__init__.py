@@ -4,7 +4,21 @@ A step takes the labelled array and the reading options. It gives the array back
 asks for the step; and then as a lazy view, in which no value depends on the block that is read.
 """
 
-from pipeline.cube.frontend import conditioning, wrapping
+from pipeline.cube.frontend import conditioning, ranging, raw, wrapping
+from pipeline.cube.settings import Reading
 
-BEFORE_FOLDING = (wrapping.reinterpret, conditioning.make_analytic)  # the axes bear their roles' names
+# The axes bear their roles' names.
+BEFORE_FOLDING = (
+    wrapping.reinterpret,
+    raw.look,
+    conditioning.correct_raw,
+    conditioning.make_analytic,
+    ranging.note_sensor,
+    ranging.make_cells,
+)
 AFTER_FOLDING = (conditioning.correct,)
+
+
+def ranges(reading: Reading) -> bool:
+    """Whether the front end makes the cells along range, or measures them from the first."""
+    return reading.transforms or reading.first_delay is not None

@@ -3,6 +3,7 @@
 import json
 import warnings
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -37,7 +38,37 @@ def make_analytic(array: Labelled, reading: Reading) -> Labelled:
     )
 
 
+def correct_raw(array: Labelled, reading: Reading) -> Labelled:
+    """The receiver's faults lie in its samples, so they are corrected before those are transformed."""
+    if not (reading.transforms and (reading.balance_iq or reading.remove_dc)):
+        return array
+    order, flat = as_records(array)
+    corrected = _correct(flat, reading)
+    return replace(
+        order,
+        data=corrected.data.reshape(order.data.shape),
+        notes=corrected.notes,
+        measured=corrected.measured,
+    )
+
+
+def as_records(array: Labelled) -> tuple[Labelled, Labelled]:
+    """The array with its axes in order, and the same as a cube or a train with one axis for all its times."""
+    kept, sizes = kept_axes(array), array.sizes
+    times = [dim for dim in ("scan", "pulse", "snapshot") if dim in sizes]
+    order = array.transpose([*kept, *times, *(dim for dim in ("range", "channel") if dim in sizes)])
+    count, channels = prod(sizes[dim] for dim in times), sizes.get("channel", 1)
+    rest = {"scan" if channels > 1 else "pulse": count, "range": sizes.get("range", 1)}
+    rest |= {"channel": channels} if channels > 1 else {}
+    data = order.data.reshape((*(sizes[dim] for dim in kept), *rest.values()))
+    return order, replace(order, data=data, dims=(*kept, *rest), coords={}, receivers=channels)
+
+
 def correct(array: Labelled, reading: Reading) -> Labelled:
+    return array if reading.transforms else _correct(array, reading)
+
+
+def _correct(array: Labelled, reading: Reading) -> Labelled:
     """Remove the DC offset, and perhaps the I/Q imbalance, of a cube or a train of pulses.
 
     Each receiver has one correction: each of those that take turns along the vector, at
@@ -57,7 +88,7 @@ def correct(array: Labelled, reading: Reading) -> Labelled:
         values = values[present(values)] if vectors else values
         wrapped = wrapped or wrapping.finding(values)  # the correction would hide it from the survey
         found.append(conditioning.estimate(values.reshape(-1, channels).T, balance))
-    if wrapped:
+    if wrapped and not reading.transforms:  # whose raw samples have been looked at
         warnings.warn(wrapped, DataWarning, stacklevel=2)
     offset = np.reshape([correction.offset for correction in found], (*lead, channels))
     mixing = np.reshape([c.mixing for c in found], (*lead, channels, 2, 2)) if balance else None

@@ -1,0 +1,89 @@
+"""What --compress and --taper name."""
+
+import os
+from math import isfinite
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mciwm import InputError
+from pipeline.readers import read_table
+
+
+class Sweep(NamedTuple):
+    duration: float  # s
+    bandwidth: float  # Hz; negative if it sweeps down
+
+
+class Dechirped(NamedTuple):
+    slope: float  # Hz/s
+
+
+FORMS = {
+    "lfm": (Sweep, "lfm:DURATION,BANDWIDTH in seconds and hertz, as in lfm:100e-6,5e5"),
+    "fmcw": (Dechirped, "fmcw:SLOPE in hertz a second, as in fmcw:60e12 for 60 MHz/µs"),
+}
+
+
+def waveform(spec: str | os.PathLike, flag: str = "--compress") -> Sweep | Dechirped | np.ndarray:
+    """A sweep, a slope, or the replica in a file.
+
+    >>> waveform("lfm:1e-4,-5e5")
+    Sweep(duration=0.0001, bandwidth=-500000.0)
+    """
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"{flag} takes text or a path. Save a replica with numpy.save, and name that file.")
+    name, _, numbers = os.fspath(spec).partition(":")
+    if name.lower() in FORMS and not Path(spec).is_file():
+        kind, form = FORMS[name.lower()]
+        try:
+            found = kind(*map(float, numbers.split(",")))
+        except (TypeError, ValueError):
+            found = None
+        if not found or not all(map(isfinite, found)) or not found[0] or (kind is Sweep and found[0] < 0):
+            raise InputError(f"cannot understand {flag} {spec}. Give {form}.")
+        return found
+    if "://" not in os.fspath(spec) and not Path(spec).is_file():
+        raise InputError(f"{flag} {spec} is not lfm:DURATION,BANDWIDTH, fmcw:SLOPE or a file that exists.")
+    return _replica(spec)
+
+
+def _replica(path: str | os.PathLike) -> np.ndarray:
+    values = read_table(path)
+    if values.dtype.kind == "f" and values.shape[1] == 2 < len(values):
+        steps = np.diff(values[:, 0])
+        timed = steps.min() > 0 and np.allclose(steps, steps[0], rtol=0.1, atol=0)
+        values = values[:, 1:] if timed else values[:, :1] + 1j * values[:, 1:]
+    if 1 not in values.shape:
+        raise InputError(
+            f"the replica {path} has {len(values)} rows of {values.shape[1]}. "
+            "Give one pulse: a column of samples, or two of I and Q."
+        )
+    if not (np.isfinite(values).all() and values.any()):
+        raise InputError(f"the replica {path} is all zero, or has a missing sample. Mend it.")
+    return values.ravel()
+
+
+def taper(name: str, length: int, periodic: bool) -> np.ndarray:
+    """A window of SciPy's, with its parameters after a colon.
+
+    >>> taper("hann", 4, periodic=True).tolist()
+    [0.0, 0.5, 1.0, 0.5]
+    """
+    if str(name).lower() == "none":
+        return np.ones(length)
+    from scipy.signal import get_window
+
+    window, *words = str(name).lower().replace(",", ":").split(":")
+    try:
+        numbers = [int(word) if word.isdecimal() else float(word) for word in words]
+        weights = get_window((window, *numbers) if numbers else window, length, fftbins=periodic)
+    except (TypeError, ValueError):
+        weights = np.zeros(0)
+    if not (np.isfinite(weights).all() and weights.any()):
+        raise InputError(
+            f"--taper {name} is no window of {length} samples. Give none, or a name from "
+            "scipy.signal.windows with its parameters, such as hann, hamming, taylor or kaiser:6."
+        )
+    return weights

@@ -1,0 +1,195 @@
+"""What is known of a sensor: from the options, from an earlier run, and from its file, in that order."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import floor, isfinite
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mciwm import InputError
+from mciwm.options import declared
+from pipeline.cube import stated
+from pipeline.cube.selection import ORIGINAL, POSITION
+from pipeline.geometry import positions
+from pipeline.geometry.settings import LARGEST_BANK, Geometry
+from pipeline.schema import stamped
+
+Data = xr.DataArray | xr.Dataset  # a cube, or a result
+PLACING, AIMING = {"spacing", "positions"}, {"angles", "dopplers"}
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A vector is ``pulses`` × ``elements``. None: nothing says which of the two its channels are."""
+
+    pulses: int | None
+    elements: int | None
+    values: Mapping[str, Any]  # the options of ``Geometry`` that are known, with the positions as an array
+    numbers: np.ndarray  # each element's place among the input's channels
+
+    @property
+    def wavelength(self) -> float | None:
+        carrier, speed = self.values.get("carrier"), self.values.get("wave_speed")
+        if carrier is None or (speed is None and carrier < stated.LOWEST_RADAR):
+            return None
+        return (speed or stated.LIGHT) / carrier
+
+    @property
+    def pitch(self) -> float | None:
+        """From each element to the next, if --spacing places them and they are evenly spaced."""
+        steps = np.unique(np.diff(self.numbers))
+        return (
+            self.values["spacing"] * int(steps[0]) if "spacing" in self.values and len(steps) == 1 else None
+        )
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        if "spacing" in self.values:
+            return np.outer((self.numbers - self.numbers[0]) * self.values["spacing"], [1, 0, 0])
+        return self.values.get("positions")
+
+    def record(self) -> dict[str, Any]:
+        """As text and numbers."""
+        record = dict(self.values)
+        if "positions" in record:
+            record["positions"] = json.dumps(record["positions"].tolist())
+        return record | ({"wave_speed": record.get("wave_speed", stated.LIGHT)} if self.wavelength else {})
+
+
+def given_in(options: Geometry) -> dict[str, Any]:
+    values = {name: getattr(options, name) for name in declared(Geometry)}
+    kinds = {name: int if each.kind is bool else each.kind for name, each in declared(Geometry).items()}
+    values = {n: v if kinds[n] is str else kinds[n](v) for n, v in values.items() if v is not None}
+    return values | ({"angles": angles_text(values["angles"])} if "angles" in values else {})
+
+
+def remembered_in(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    values = {name: value for name, value in stamped(attrs).items() if name in declared(Geometry)}
+    return values | (
+        {"positions": np.array(json.loads(values["positions"]))} if "positions" in values else {}
+    )
+
+
+def describe(data: Data, record: Mapping[str, Any], given: dict[str, Any], earlier: dict[str, Any]) -> Sensor:
+    """``record`` says how the data were read."""
+    said = {name: v for name, v in stated.quantities(data.attrs).items() if name in declared(Geometry)}
+    values: dict[str, Any] = {}
+    for newer in said, earlier, given:
+        values = {n: v for n, v in values.items() if not (n in PLACING and PLACING & newer.keys())} | newer
+    pulses, elements = _layout(data, record, given, earlier, said)
+    unused = ({"prf", "dopplers"} if pulses == 1 else set()) | (
+        PLACING | {"angles"} if elements == 1 else set()
+    )
+    values = {name: value for name, value in values.items() if name not in unused}
+    numbers = _numbers(data, elements or 1)
+    if "positions" in values:
+        values["positions"] = _placed(values["positions"], numbers)
+    return Sensor(pulses, elements, values, numbers)
+
+
+def _layout(data: Data, record: Mapping[str, Any], *sources: dict[str, Any]) -> tuple[int | None, int | None]:
+    m, (given, *_, said) = data.sizes["channel"], sources
+    if (elements := int(record.get("elements", 1))) == 1 and "vector_pulse" in data.coords:
+        pulse = data["vector_pulse"].values
+        elements = int(np.sum(pulse == pulse[0]))
+        if m % elements or not np.array_equal(pulse, pulse[0] + np.arange(m) // elements):
+            if given.keys() - {"carrier", "wave_speed"}:
+                raise InputError(
+                    "the vectors are not consecutive pulses of the same channels. Give --steering."
+                )
+            return None, None
+    if elements > 1:
+        return m // elements, elements
+    folded = record.get("fold", 1) > 1 or "pulses" in record
+    across = not folded and "fold_snapshots" in record  # the pulses are snapshots or scans
+    if "angles" in given and ("dopplers" in given or folded):
+        raise InputError(
+            "--angles needs vectors of elements, and with --dopplers of pulses × elements. "
+            "Give the input an axis of each with --dims, or leave one option out."
+        )
+    if "dopplers" in given and across:
+        raise InputError("--dopplers needs vectors of several pulses. Give --fold, or leave it out.")
+    for source in sources:
+        timed, placed = "prf" in source, bool(PLACING & source.keys())
+        if AIMING & source.keys():
+            timed = "dopplers" in source
+        elif source is said and (folded or across or placed):
+            timed = folded
+        elif timed and placed and not (folded or across):
+            raise InputError(
+                "the channels are either pulses (--prf) or elements (--spacing). Give one of them."
+            )
+        elif timed and placed:
+            timed = folded
+        elif not (timed or placed):
+            continue
+        return (m, 1) if timed else (1, m)
+    return None, None
+
+
+def _numbers(data: Data, elements: int) -> np.ndarray:
+    """--select may have left some out."""
+    labels = data.coords.get("vector_channel", data.coords.get("channel"))
+    if labels is not None and labels.attrs.get("long_name") == POSITION:
+        return labels.values[:elements].astype(int)
+    if labels is not None and np.size(original := labels.attrs.get(ORIGINAL, ())) == elements:
+        return np.ravel(original).astype(int)
+    return np.arange(elements)
+
+
+def _placed(given: Any, numbers: np.ndarray) -> np.ndarray:
+    """The table may list the selected channels, or all of the input's."""
+    table, count = positions.read(given, len(numbers)), len(numbers)
+    whole = np.array_equal(numbers, np.arange(count))
+    if len(table) == count and (whole or numbers.max() >= count):
+        return table
+    if len(table) <= numbers.max() or whole:
+        raise InputError(
+            f"--positions lists {len(table)} elements, but the data have {count} channels to a pulse. "
+            "Give a row for each, and check which axis --dims takes for the channel."
+        )
+    return table[numbers]
+
+
+def angles_text(angles: Any) -> str:
+    """
+    >>> angles_text((-60, 60, 0.5)), angles_text("10")
+    ('-60:60:0.5', '10:10:1')
+    """
+    if isinstance(angles, slice):
+        angles = angles.start, angles.stop, angles.step
+    try:
+        numbers = [
+            float(word) for word in (angles.split(":") if isinstance(angles, str) else np.ravel(angles))
+        ]
+        first, last, step = numbers if len(numbers) > 1 else (*numbers, *numbers, 1)
+        sound = all(map(isfinite, numbers)) and step > 0 and 0 <= last - first <= 360
+    except (TypeError, ValueError):
+        sound = False
+    if not sound or (last - first) / step >= LARGEST_BANK:
+        raise InputError(
+            f"cannot understand --angles {angles}. Give the first, the last and the step, in degrees, "
+            f"rising and within one turn, as in -60:60:1. There may be up to {LARGEST_BANK:,}."
+        )
+    return f"{first:.12g}:{last:.12g}:{step:.12g}"
+
+
+def angles_of(text: str) -> np.ndarray:
+    """
+    >>> angles_of("0:0.3:0.1").tolist()
+    [0.0, 0.1, 0.2, 0.3]
+    """
+    first, last, step = map(float, text.split(":"))
+    return (first + step * np.arange(floor((last - first) / step + 1e-9) + 1)).round(10)
+
+
+def at_speed(data: Data, sensor: Sensor) -> dict[str, xr.Variable]:
+    """The coordinate ``range`` anew, if the front end measured it at another speed than the sensor's."""
+    speed, then = sensor.values.get("wave_speed"), data["range"].attrs.get("wave_speed")
+    if speed is None or then is None or speed == then:
+        return {}
+    metres = data["range"].values * (speed / then)
+    return {"range": xr.Variable("range", metres, data["range"].attrs | {"wave_speed": speed})}

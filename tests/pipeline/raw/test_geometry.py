@@ -1,0 +1,167 @@
+"""Banks of steering vectors, their labels, and files of positions."""
+
+import numpy as np
+import pytest
+import scipy.io
+import xarray as xr
+
+import pipeline
+from mciwm import DataWarning, InputError
+from pipeline.geometry import grid, lobes, positions
+
+RADAR = {"carrier": 299_792_458.0, "prf": 1000.0, "spacing": 0.5}  # a wavelength of 1 m
+XY = np.array([[0.0, 0.25], [0.3, 0.0], [0.6, -0.25], [0.9, 0.0]])
+
+
+def cube(**sizes):
+    sizes = {"scan": 3, "range": 60, **sizes}
+    z = np.random.default_rng(0).normal(size=(*sizes.values(), 2)) @ [1, 1j]
+    return xr.DataArray(z, dims=list(sizes), name="iq")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"classes": "white,ar:1", "icm": False},
+        {"classes": "ar,general"},
+        {"classes": "ar:1", "smooth": True},
+    ],
+)
+def test_an_angle_doppler_bank_is_every_pair_by_the_convention(options):
+    samples, bank = cube(pulse=5, channel=3), {"angles": "-30:30:20", "dopplers": 6, **RADAR}
+    result = pipeline.process(samples, training=40, **bank, **options).compute()
+    pulse, element = np.divmod(np.arange(15), 3)
+    cycles = np.outer(result.doppler / 1000, pulse) + np.outer(np.sin(np.radians(result.angle)), element / 2)
+    by_hand = np.exp(2j * np.pi * cycles) / 15**0.5
+    assert len(set(zip(result.doppler.values, result.angle.values, strict=True))) == 24
+    np.testing.assert_allclose(result.velocity, result.doppler / 2)
+    given = pipeline.process(samples, training=40, steering=by_hand, **options).compute()
+    for name in ("steering_vector", "steering_gain", "matched_output"):
+        np.testing.assert_allclose(result[name], given[name], atol=1e-10)
+    later = pipeline.detect(pipeline.process(samples, training=40, **options).compute(), **bank)
+    xr.testing.assert_allclose(later.statistic, pipeline.detect(result).statistic)
+
+
+def test_a_stored_result_remembers_its_geometry(cli, tmp_path):
+    cube(channel=4).to_netcdf(tmp_path / "in.nc", auto_complex=True)
+    np.savetxt(tmp_path / "xy.txt", XY)
+    flags = ("--positions", tmp_path / "xy.txt", "--carrier", 1500, "--wave-speed", 1500)
+    assert cli("process", tmp_path / "in.nc", *flags).status == 0
+    (tmp_path / "xy.txt").unlink()
+    result = pipeline.open_result(tmp_path / "in.icm.zarr")
+    assert pipeline.detect(result).angle.values.tolist() == list(range(0, 360, 10))
+    hits = pipeline.detect(result, angles="90:90:1")
+    np.testing.assert_allclose(hits.steering_vector[0], np.exp(2j * np.pi * XY[:, 0]) / 2)
+    assert "angle" not in pipeline.detect(result, steering="dft:5").coords
+
+
+def test_reversed_doppler_changes_the_labels_alone():
+    usual, other = (
+        pipeline.process(cube(pulse=4), dopplers=8, reverse_doppler=r, **RADAR) for r in (None, True)
+    )
+    np.testing.assert_array_equal(other.velocity, -usual.velocity)
+    np.testing.assert_array_equal(other.steering_vector, usual.steering_vector)
+    np.testing.assert_array_equal(pipeline.detect(other).doppler, other.doppler)
+    np.testing.assert_array_equal(pipeline.detect(other, reverse_doppler=False).doppler, usual.doppler)
+
+
+@pytest.mark.parametrize("labels", [None, [11, 12, 13, 14]])
+@pytest.mark.parametrize("placing", [{"spacing": 0.3}, {"positions": XY * [1, 0]}])
+def test_selected_channels_keep_their_places(tmp_path, labels, placing):
+    samples = cube(channel=4) if labels is None else cube(channel=4).assign_coords(channel=labels)
+    samples.to_netcdf(tmp_path / "in.nc", auto_complex=True)
+    some = pipeline.open_cube(tmp_path / "in.nc", select="channel=0:2,3")
+    result = pipeline.process(some, carrier=RADAR["carrier"], angles="30", **placing)
+    np.testing.assert_allclose(np.angle(result.steering_vector[0]), np.pi * np.array([0, 0.3, 0.9]))
+
+
+def test_a_later_wave_speed_measures_range_anew(tmp_path):
+    np.save(tmp_path / "in.npy", cube(channel=2))
+    sonar = {"first_delay": 0, "sample_rate": 1e3, "wave_speed": 1500, "carrier": 1e4}
+    result = pipeline.process(
+        pipeline.open_cube(tmp_path / "in.npy", dims="scan,range,channel", **sonar), spacing=0.05
+    )
+    assert pipeline.detect(result, wave_speed=1400).range[10] == pytest.approx(7)
+
+
+def test_neighbours_wrap_around_in_doppler_and_on_a_whole_circle():
+    def around_first(**options):
+        result = pipeline.process(cube(pulse=3, channel=4), training=30, positions=XY, carrier=3e8, **options)
+        return sorted({int(numbers[0]) for numbers in grid.neighbours(grid.axes(result))})
+
+    assert around_first(angles="0:270:90", dopplers=4) == [0, 1, 3, 4, 5, 7, 12, 13, 15]
+    assert around_first(angles="0:90:30", dopplers=1) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("spacing", "widest", "expected"), [(0.5, 90, False), (0.6, 30, False), (0.6, 60, True), (1.1, 0, True)]
+)
+def test_grating_lobes_of_a_line_follow_the_textbook(spacing, widest, expected):
+    line = np.outer(np.arange(8) * spacing, [1, 0, 0])
+    assert lobes.has_grating_lobes(np.array([-widest, widest]), line, 1) == expected
+
+
+def test_a_sparse_grid_draws_a_warning():
+    with pytest.warns(DataWarning, match="grating lobes"):
+        pipeline.process(cube(channel=4), positions=[[0, 0], [0, 2], [2, 0], [2, 2]], carrier=3e8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 0.25\n0.3 0\n0.6 -0.25\n0.9 0\n",
+        "0, 0.3, 0.6, 0.9\n0.25, 0, -0.25, 0\n",
+        "# x y z\n0 .25 0\n.3 0 0\n.6 -.25 0\n.9 0 0",
+        "1 0 .25 0\n2 .3 0 0\n3 .6 -.25 0\n4 .9 0 0",
+        ",x,y\n0,0.0,0.25\n1,0.3,0.0\n2,0.6,-0.25\n3,0.9,0.0\n",
+        "name;Y [mm];X [mm]\r\nbow;250;0\r\nH2;0;300\r\nH3;-250;600\r\nstern;0;900\r\n",
+        "Array 7\nid\tx_cm\ty_cm\n1\t0\t25\n2\t30\t0\n3\t60\t-25\n4\t90\t0\n",
+        "x (m);y (m)\n0;0,25\n0,3;0\n0,6;-0,25\n0,9;0\n",
+    ],
+)
+def test_positions_are_read_as_they_are_written(tmp_path, text):
+    (tmp_path / "xy.csv").write_text(text, encoding="utf-8-sig", newline="")
+    np.testing.assert_allclose(positions.read(tmp_path / "xy.csv", 4), np.pad(XY, ((0, 0), (0, 1))))
+
+
+def test_positions_may_be_binary(tmp_path):
+    np.save(tmp_path / "xy.npy", XY.T)
+    scipy.io.savemat(tmp_path / "xy.mat", {"xy": XY})
+    for name in ("xy.npy", "xy.mat"):
+        np.testing.assert_array_equal(positions.read(tmp_path / name, 4)[:, :2], XY)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("1 0 .25\n2 .3 0\n3 .6 .25\n4 .9 0", "Put a header"),
+        ("lat,lon\n50.1,3.2\n50.2,3.2\n50.3,3.1", "x, y and z"),
+        ("x (fathom),y\n0.5,0\n1.5,0", "is in 'fathom'"),
+        ("x,y\n0.5,\n1.5,0", "missing"),
+        ("0 0 5\n0 0 6\n0 0 7\n0 0 8", "vertical line"),
+    ],
+)
+def test_positions_that_could_be_misread_are_refused(tmp_path, text, words):
+    (tmp_path / "xy.csv").write_text(text)
+    with pytest.raises(InputError, match=words):
+        positions.read(tmp_path / "xy.csv", 4)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"positions": XY[:3], "carrier": 1e9}, "lists 3 elements, but the data have 4"),
+        ({"positions": XY, "spacing": 1}, "Give one of them"),
+        ({"angles": "0:10:1"}, "Add --spacing or --positions"),
+        ({"angles": "0:10:1", "spacing": 1}, "Add --carrier"),
+        ({"angles": "0:10:1", "spacing": 1, "carrier": 3e3}, "add --wave-speed"),
+        ({"angles": "10:0:1"}, "rising"),
+        ({"angles": "0:10"}, "cannot understand"),
+        ({"angles": "0:10:1", "dopplers": 4}, "pulses × elements"),
+        ({"dopplers": 4, "steering": "dft"}, "Leave out --steering"),
+    ],
+)
+def test_bad_geometry_is_named(options, words):
+    with pytest.raises(InputError, match=words):
+        pipeline.process(cube(channel=4), **options)
