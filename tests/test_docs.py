@@ -19,6 +19,7 @@ BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 INSTALLS_OR_TESTS = re.compile(r"\bpip install\b|\bpytest\b|\.ci/run")
 # A call of the product that needs nothing from a shell, and so can run in this process.
 PLAIN_CALL = re.compile(r"(?:python -m pipeline|mciwm) ([^|&;<>$`*?~{]*)")
+NAMED_FILE = re.compile(r"# (\w+\.(?:toml|csv))\n")
 
 
 def code_of(page):
@@ -26,7 +27,9 @@ def code_of(page):
     return [
         (block[1], textwrap.dedent(block[2]), text.count("\n", 0, block.start(2)))
         for block in BLOCK.finditer(text)
-        if block[1] == "python" or (block[1] == "sh" and not INSTALLS_OR_TESTS.search(block[2]))
+        if block[1] == "python"
+        or (block[1] == "sh" and not INSTALLS_OR_TESTS.search(block[2]))
+        or NAMED_FILE.match(block[2])
     ]
 
 
@@ -67,7 +70,9 @@ def relative(page):
 def test_the_code_of_a_page_runs(page, cli):
     names = {"__name__": "__main__"}
     for language, code, lines_before in code_of(page):
-        if language == "sh":
+        if named := NAMED_FILE.match(code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language == "sh":
             run_shell(code, cli)
         else:
             exec(compile("\n" * lines_before + code, page, "exec"), names)

@@ -55,8 +55,8 @@ def mountaintop(recordings: Path) -> None:
     print(f"{int(hits['detection'].sum()):,} alarms in {hits['detection'].size:,} tests")
 
     figure = Figure((10, 3.3), 110)
-    plot.angle_doppler(result, figure.add_axes((0.07, 0.15, 0.27, 0.75)))
-    ax = plot.range_doppler(hits, figure.add_axes((0.47, 0.15, 0.455, 0.75)))
+    plot.angle_doppler(result, figure.add_axes((0.08, 0.15, 0.25, 0.75)))
+    ax = plot.range_doppler(hits, figure.add_axes((0.48, 0.15, 0.43, 0.75)))
     ax.set_title("Detections", loc="left")
     figure.axes[0].set_title("Interference", loc="left")
     FIGURE.write_bytes(small_png(figure))
