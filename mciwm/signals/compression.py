@@ -1,4 +1,4 @@
-"""From a receiver's raw samples to range cells: the matched filter, and the range FFT of FMCW."""
+"""From a receiver's raw samples to cells: the matched filter, and the FFT of a chirp or of a frame."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -132,6 +132,22 @@ class Spectrum:
         fine = 8
         response = np.abs(fft.rfft(self.taper, fine * len(self.taper))) ** 2
         return ceil(_skirt(response) / fine + 0.5)
+
+
+def frame_overlap(taper: np.ndarray, hop: int) -> tuple[float, float]:
+    """How many frames of white noise are worth an independent one: in one bin, and in a run of bins.
+
+    Each is the sum of the squared correlations with all the others. Over bins, Parseval's theorem gives it.
+
+    >>> frame_overlap(np.ones(8), 8)
+    (1.0, 1.0)
+    """
+    length = len(taper)
+    lags = np.abs(np.arange(-(length // hop), length // hop + 1)) * hop
+    products = [taper[lag:] * taper[: length - lag] / np.sum(taper**2) for lag in lags]
+    return float(sum(each.sum() ** 2 for each in products)), float(
+        length * sum(each @ each for each in products)
+    )
 
 
 def _skirt(power: np.ndarray) -> int:

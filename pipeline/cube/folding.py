@@ -7,9 +7,12 @@ import numpy as np
 import xarray as xr
 
 from mciwm import DataWarning, InputError
+from pipeline.cube import stated
 from pipeline.cube.axes import ALIASES, Undecided, lacking
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.selection import POSITION
+
+USUAL_BIN, SHORTEST_FRAME = 20, 32  # Hz and samples, in the advice to give --stft
 
 
 def kept_axes(array: Labelled) -> list[str]:
@@ -49,6 +52,16 @@ def _vector_pulses(array: Labelled, fold: int | None, snapshots: int | None) -> 
     if "scan" in array.dims and not snapshots:
         return array.sizes["pulse"]
     pulses = array.sizes["pulse"]
+    rate = stated.quantities(array.attrs).get("sample_rate")
+    if rate and array.data.dtype.kind != "c" and not (snapshots or {"range", "snapshot"} & set(array.dims)):
+        longest = pulses // (4 * max(array.sizes.get("channel", 1), 8))  # that leaves some scans
+        if (length := 2 ** int(np.log2(max(min(rate / USUAL_BIN, longest), 1)))) >= SHORTEST_FRAME:
+            raise Undecided(
+                f"'{array.name}' {array.outline} is real sound. If it is passive, try --stft {length}, "
+                "with --band LOW:HIGH in Hz; for bearings add --wave-speed, and --spacing or --positions. "
+                "For pings, see --compress. --snapshots S alone filters the samples as they are.",
+                stft=length,
+            )
     if "channel" in array.dims and "snapshot" not in array.dims:
         option, value = "snapshots", min(4 * array.sizes["channel"], max(pulses // 8, 1))
     else:

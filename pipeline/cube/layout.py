@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mciwm import InputError
 from pipeline.cube import axes, folding, frontend, notation, samples
+from pipeline.cube.frontend import frames
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.notation import Shape
 from pipeline.cube.selection import select as select_axes
@@ -29,7 +30,7 @@ def lay_out(array: Labelled, reading: Reading) -> Labelled:
     array, pending = select_axes(array, chosen)
     known = array.dims
     wanted = axes.PULSE_ROLES if reading.pulses else axes.CUBE_ROLES
-    array = axes.assign(array, wanted, pulsed=bool(reading.pulses or reading.fold))
+    array = axes.assign(array, wanted, pulsed=bool(reading.pulses or reading.fold or reading.stft))
     if frontend.ranges(reading) and (raw := array.roles.get("range", "")).lower() in map(str.lower, chosen):
         raise InputError(f"--select {raw}= would cut the raw samples. Choose cells, with --select range=.")
     array, pending = select_axes(array, pending)
@@ -41,7 +42,7 @@ def lay_out(array: Labelled, reading: Reading) -> Labelled:
     if reading.pulses:
         array = folding.as_pulses(array)
     else:
-        array = folding.as_cube(array, reading.fold, reading.snapshots, explicit=bool(dims))
+        array = folding.as_cube(array, reading.fold, frames.snapshots_of(array, reading), explicit=bool(dims))
     for step in frontend.AFTER_FOLDING:
         array = step(array, reading)
     array, pending = select_axes(array, pending)

@@ -14,6 +14,7 @@ from mciwm.options import declared, given
 from pipeline.cube import axes, folding, notation, stated
 from pipeline.cube.candidates import Candidate, choose, passed_over
 from pipeline.cube.decoding import STORAGE, decode
+from pipeline.cube.frontend import frames
 from pipeline.cube.labelled import from_xarray
 from pipeline.cube.layout import lay_out
 from pipeline.cube.notation import Dims, Select, Shape
@@ -41,6 +42,8 @@ def open_cube(
     reinterpret: str | None = None,
     sample_rate: float | None = None,
     compress: str | os.PathLike | None = None,
+    stft: int | None = None,
+    band: str | tuple[float, float] | None = None,
     taper: str | None = None,
     first_delay: float | None = None,
     carrier: float | None = None,
@@ -148,6 +151,7 @@ def _record(candidate: Candidate, reading: Reading) -> dict[str, Any]:
         "var": candidate.var,
         "dims": notation.dims_text(notation.parse_dims(reading.dims)),
         "shape": "" if reading.shape is None else notation.terms_text(reading.shape),
+        "band": "" if reading.band is None else "{:.15g}:{:.15g}".format(*frames.limits(reading.band)),
         "select": ",".join(f"{dim}={notation.terms_text(terms)}" for dim, terms in chosen.items()),
     }
     record["fold_snapshots"] = record.pop("snapshots", "")  # a result's "snapshots" is the filter's N

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mciwm import InputError
-from mciwm.options import check, count, option
+from mciwm.options import check, count, given, option
 from pipeline.cube.notation import Dims, Select, Shape
 
 FRONT_END = "The front end"
@@ -35,7 +35,7 @@ class Reading:
         None, "Part of an axis, by position: range=100:400 or channel=0:3,5.", "DIM=PART", repeated=True
     )
     fold: int | None = count("Cut the pulse axis into vectors of M pulses.", "M", 1)
-    snapshots: int | None = count("Take S consecutive vectors as one scan.", "S", 1)
+    snapshots: int | None = count("Take S consecutive vectors, or frames of --stft, as one scan.", "S", 1)
     reinterpret: str | None = option(
         None, "Undo a wrap-around: i16 for signed integers saved as unsigned, u16 for the reverse.", "TYPE"
     )
@@ -51,6 +51,14 @@ class Reading:
         file=True,
         group=FRONT_END,
     )
+    stft: int | None = count(
+        "For passive data: make frequency bins, from frames of N samples.",
+        "N",
+        4,
+        most=2**22,
+        group=FRONT_END,
+    )
+    band: Any = option(None, "Keep the bins between these Hz.", "LOW:HIGH", shown="all", group=FRONT_END)
     taper: str | None = option(
         None,
         "A SciPy window, such as hamming or kaiser:6, or none.",
@@ -74,13 +82,21 @@ class Reading:
         if self.interleave and not self.dtype:
             raise InputError("--interleave is for raw samples. Give their type too, as in --dtype ci16_le.")
         if self.taper is not None and not self.transforms:
-            raise InputError("--taper weighs the samples of --compress. Give that too, or leave it out.")
+            raise InputError(
+                "--taper weighs the samples of --compress or --stft. Give that too, or leave it out."
+            )
         if self.compress is not None and self.analytic:
             raise InputError("--compress takes real samples as they are. Leave out --analytic.")
+        if self.band is not None and not self.stft:
+            raise InputError("--band picks the bins of --stft. Give that too, as in --stft 1024.")
+        for name in ("compress", "first_delay", "fold", "analytic", "pulses") if self.stft else ():
+            if name in given(self):
+                flag = "a train of pulses" if name == "pulses" else f"--{name.replace('_', '-')}"
+                raise InputError(f"--stft is for passive data, and does not go with {flag}. Leave one out.")
         if self.pulses and (self.fold or self.snapshots):
             raise InputError("--fold and --snapshots do not apply here: the pulses are read as they are.")
 
     @property
     def transforms(self) -> bool:
         """Whether the cube's cells are made from the input's samples, and are not those themselves."""
-        return self.compress is not None
+        return self.compress is not None or self.stft is not None

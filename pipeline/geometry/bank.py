@@ -15,6 +15,7 @@ from pipeline.geometry.settings import LARGEST_BANK
 
 MOST_ENTRIES = 2**24  # of all the vectors, which a run holds in memory
 STEPS = 10, 5, 2, 1, 0.5, 0.25  # degrees
+BEARING_STEP = 2  # at most, since a Capon peak is far narrower than a beam
 LABELS = {
     "doppler": ("Doppler shift", "Hz"),
     "velocity": ("closing speed", "m/s"),
@@ -32,13 +33,13 @@ class Bank:
 
     @property
     def shortcut(self) -> band.Shortcut:
-        return self.pairs or band.is_dft(self.vectors.values)
+        return self.pairs or (self.vectors.ndim == 2 and band.is_dft(self.vectors.values))
 
 
 def is_asked_for(sensor: Sensor) -> bool:
     """Whether the geometry calls for other vectors than the tones along the channels."""
     values = sensor.values
-    uneven = "spacing" in values and sensor.pitch is None
+    uneven = "spacing" in values and (sensor.pitch is None or sensor.frequencies is not None)
     space_time = min(sensor.pulses or 1, sensor.elements or 1) > 1 and bool(
         values.keys() & {"prf", "spacing"}
     )
@@ -65,6 +66,8 @@ def build(sensor: Sensor, real: bool) -> Bank:
     pulses, count = sensor.pulses or 1, sensor.values.get("dopplers", sensor.pulses or 1)
     if sensor.elements == 1:
         return labelled(steering.resolve(f"dft:{count}", pulses, real), sensor)
+    if sensor.frequencies is not None:
+        return _by_bin(sensor, sensor.frequencies)
     sensor, spatial, by_angle = _spatial(sensor, count)
     pairs = Pairs(dft_frequencies(count), pulses, spatial)
     labels = {name: np.tile(values, count) for name, values in by_angle.items()}
@@ -82,8 +85,7 @@ def _spatial(sensor: Sensor, dopplers: int) -> tuple[Sensor, np.ndarray, dict[st
         _require_room(elements * dopplers, elements * (sensor.pulses or 1))
         cycles = dft_frequencies(elements)
         return sensor, tones(cycles, elements), _along_line(cycles, sensor) | {"element_cycles": cycles}
-    if positions is None:
-        raise InputError("--angles needs to know where the elements are. Add --spacing or --positions.")
+    positions = _places(sensor)
     if "carrier" not in sensor.values:
         raise InputError("angles need the wavelength. Add --carrier, in Hz.")
     carrier = sensor.values["carrier"]
@@ -96,10 +98,37 @@ def _spatial(sensor: Sensor, dopplers: int) -> tuple[Sensor, np.ndarray, dict[st
     return settled, plane_waves(angles, positions, wavelength), {"angle": angles}
 
 
-def _usual_angles(positions: np.ndarray, wavelength: float) -> str:
+def _by_bin(sensor: Sensor, frequencies: np.ndarray) -> Bank:
+    """Each bin has the plane waves of its own wavelength."""
+    positions = _places(sensor)
+    if frequencies.min() <= 0:
+        raise InputError("angles need each bin's own frequency, and these are offsets. Add --carrier, in Hz.")
+    if "wave_speed" not in sensor.values and frequencies.min() < stated.LOWEST_RADAR:
+        raise InputError("angles need the speed of sound. Add --wave-speed: about 1500 in water, 343 in air.")
+    wavelengths = sensor.values.get("wave_speed", stated.LIGHT) / frequencies
+    text = sensor.values.get("angles") or _usual_angles(positions, wavelengths.min(), BEARING_STEP)
+    angles = angles_of(text)
+    if len(angles) * len(positions) * len(frequencies) > MOST_ENTRIES:
+        raise InputError(
+            f"there are {len(frequencies):,} bins, and room for the steering vectors of "
+            f"{MOST_ENTRIES // len(angles) // len(positions):,}. Narrow --band, or give fewer --angles."
+        )
+    lobes.warn_of_grating(angles, positions, wavelengths.min())
+    vectors = steering.numbered(plane_waves(angles, positions, wavelengths))
+    settled = replace(sensor, values={**sensor.values, "angles": text})
+    return Bank(vectors.assign_coords(_coordinates({"angle": angles})), settled)
+
+
+def _places(sensor: Sensor) -> np.ndarray:
+    if (positions := sensor.positions) is None:
+        raise InputError("--angles needs to know where the elements are. Add --spacing or --positions.")
+    return positions
+
+
+def _usual_angles(positions: np.ndarray, wavelength: float, coarsest: float = STEPS[0]) -> str:
     """All round, or on one side of a line, at a third of the beam's width or less."""
     beam = np.degrees(wavelength / np.hypot(*np.ptp(positions[:, :2], axis=0)))
-    step = next((step for step in STEPS if step <= beam / 3), STEPS[-1])
+    step = next((step for step in STEPS if step <= min(beam / 3, coarsest)), STEPS[-1])
     if (axis := lobes.line_of(positions)) is None:
         return f"0:{360 - step:g}:{step:g}"
     first = round(axis % 180) - 180 * (round(axis % 180) > 0)

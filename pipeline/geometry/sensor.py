@@ -11,7 +11,7 @@ import xarray as xr
 
 from mciwm import InputError
 from mciwm.options import declared
-from pipeline.cube import stated
+from pipeline.cube import bins, stated
 from pipeline.cube.selection import ORIGINAL, POSITION
 from pipeline.geometry import positions
 from pipeline.geometry.settings import LARGEST_BANK, Geometry
@@ -29,6 +29,7 @@ class Sensor:
     elements: int | None
     values: Mapping[str, Any]  # the options of ``Geometry`` that are known, with the positions as an array
     numbers: np.ndarray  # each element's place among the input's channels
+    frequencies: np.ndarray | None = None  # of the cells, if they are bins; there is then no one wavelength
 
     @property
     def wavelength(self) -> float | None:
@@ -79,7 +80,14 @@ def describe(data: Data, record: Mapping[str, Any], given: dict[str, Any], earli
     values: dict[str, Any] = {}
     for newer in said, earlier, given:
         values = {n: v for n, v in values.items() if not (n in PLACING and PLACING & newer.keys())} | newer
-    pulses, elements = _layout(data, record, given, earlier, said)
+    if (frequencies := bins.frequencies(data)) is None:
+        pulses, elements = _layout(data, record, given, earlier, said)
+    elif timed := given.keys() & {"prf", "dopplers", "reverse_doppler"}:
+        flag = min(timed).replace("_", "-")
+        raise InputError(f"the vectors of --stft are elements, and not pulses. Leave out --{flag}.")
+    else:
+        pulses, elements = 1, data.sizes["channel"]
+        values.pop("carrier", None)
     unused = ({"prf", "dopplers"} if pulses == 1 else set()) | (
         PLACING | {"angles"} if elements == 1 else set()
     )
@@ -87,7 +95,7 @@ def describe(data: Data, record: Mapping[str, Any], given: dict[str, Any], earli
     numbers = _numbers(data, elements or 1)
     if "positions" in values:
         values["positions"] = _placed(values["positions"], numbers)
-    return Sensor(pulses, elements, values, numbers)
+    return Sensor(pulses, elements, values, numbers, frequencies)
 
 
 def _layout(data: Data, record: Mapping[str, Any], *sources: dict[str, Any]) -> tuple[int | None, int | None]:

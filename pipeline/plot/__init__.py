@@ -4,11 +4,13 @@ Each function takes a result (``detections`` takes the output of ``detect``), re
 memory, draws on the Matplotlib axes it is given or on new ones, and returns the axes.
 """
 
+from pipeline.plot.bearings import bearing_time, frequency_bearing, frequency_time
 from pipeline.plot.maps import angle_doppler, range_angle, range_doppler
 from pipeline.plot.pictures import capon, changes, classes, detections, eigenvalues, fit, flags, gain, power
 
 __all__ = [
     "angle_doppler",
+    "bearing_time",
     "capon",
     "changes",
     "classes",
@@ -16,6 +18,8 @@ __all__ = [
     "eigenvalues",
     "fit",
     "flags",
+    "frequency_bearing",
+    "frequency_time",
     "gain",
     "power",
     "range_angle",

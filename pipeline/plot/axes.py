@@ -16,6 +16,8 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from pipeline.cube.bins import are_cells_of
+
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 PALETTE = ("#56B4E9", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#F0E442", "#000000")
 BLUE, RED, BLANK = PALETTE[2], PALETTE[4], "#d9d9d9"
@@ -45,6 +47,8 @@ class Scale:
     @classmethod
     def of(cls, dataset: xr.Dataset, dim: str) -> "Scale":
         """The scale of a dim, from its coordinate if it has one."""
+        if are_cells_of(dataset):
+            dim = {"scan": "time", "range": "frequency"}.get(dim, dim)
         if dim not in dataset.coords:
             return cls(dim, dataset.sizes[dim])
         return cls.along(dataset[dim].values, dataset[dim])

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mciwm import InputError
+from pipeline.cube.bins import are_cells_of
 from pipeline.geometry import grid
 from pipeline.plot import views
 from pipeline.plot.axes import RED, Scale, field, plain
@@ -25,7 +26,7 @@ class Map(NamedTuple):
 
 def has(dataset: xr.Dataset, *names: str) -> bool:
     """Whether the dataset runs over all of these: range, doppler or angle."""
-    ranged = dataset.sizes["range"] > 1 and "frequency" not in dataset.coords
+    ranged = dataset.sizes["range"] > 1 and not are_cells_of(dataset)
     return set(names) <= {*grid.axes(dataset), *["range"] * ranged}
 
 

@@ -45,7 +45,7 @@ def take(dataset: xr.Dataset, *names: str) -> Variables:
 
 def blocks(variables: Variables) -> Iterator[dict[str, slice]]:
     """Cover the plane with regions of bounded size, made of whole stored chunks where those fit."""
-    largest = max(variables, key=lambda variable: variable.nbytes)
+    largest = max(variables, key=lambda variable: variable.nbytes * ("scan" in variable.dims))
     scans, cells = (largest.sizes[dim] for dim in PLANE)
     # Counted as double precision, which the arithmetic on a block may be.
     cell_bytes = sum(each.size * max(8, each.dtype.itemsize) for each in variables) / (scans * cells)

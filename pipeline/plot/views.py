@@ -87,14 +87,13 @@ def adaptive_gain(result: xr.Dataset) -> np.ndarray:
 
     It is measured on the cell under test, which the weights have not seen.
     """
-    variables = take(result, "samples", "matched_output", "steering_gain")
-    stored = result["steering_vector"].transpose("channel", "steering", ...).values
-    vectors = stored.reshape(stored.shape[:2])
-    plain = vectors.conj() / np.linalg.norm(vectors, axis=0) ** 2
+    variables = take(result, "samples", "matched_output", "steering_gain", "steering_vector")
 
-    def log_ratio(z: np.ndarray, matched: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    def log_ratio(z: np.ndarray, matched: np.ndarray, gain: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         adapted = np.abs(by_snapshot(matched)) / gain[:, :, None]
-        unadapted = np.abs(z.reshape(-1, len(plain)) @ plain).reshape(adapted.shape)
+        plain = vectors.conj() / np.linalg.norm(vectors, axis=-2, keepdims=True) ** 2
+        rows = by_snapshot(z) if vectors.ndim > 2 else z.reshape(-1, len(plain))
+        unadapted = np.abs(rows @ plain).reshape(adapted.shape)
         return np.log(unadapted / adapted)
 
     by_scan = average(variables, log_ratio, _along("scan"))[:, 0]

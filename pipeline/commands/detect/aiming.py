@@ -22,7 +22,7 @@ def aim(result: xr.Dataset, settings: Settings) -> Bank:
         vectors, built = steering.resolve(settings.steering, result.sizes["channel"], real), False
         earlier = {name: value for name, value in earlier.items() if name not in sensor.AIMING}
     known = sensor.describe(result, record, given, earlier)
-    if given.keys() & {"carrier", "spacing", "wave_speed"}:
+    if given.keys() & {"carrier", "spacing", "wave_speed"} and known.frequencies is None:
         _require_wavelength(known)
     if given and bank.is_asked_for(known) and (built or sensor.AIMING & given.keys()):
         return bank.build(known, real)

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError
+from pipeline.cube import bins
 from pipeline.cube.steering import is_bank
 from pipeline.files.faults import blaming
 from pipeline.files.places import Place
@@ -64,6 +65,8 @@ def _labels(hits: xr.Dataset) -> dict[str, xr.Variable]:
     for name, coordinate in hits["detection"].coords.items():
         if name not in dims:
             labels[f"source_{name}" if name in labels else str(name)] = coordinate.variable
+    if bins.are_cells_of(hits):
+        labels["time"] = bins.frame_times(hits)
     return {f"source_{name}" if name in MEASURES else name: label for name, label in labels.items()}
 
 

@@ -22,7 +22,7 @@ def aim(cube: xr.DataArray, settings: Settings) -> Bank:
     record = {**reading, "elements": settings.elements or 1}
     record |= {"pulses": True} if "pulse" in roles and "channel" not in roles else {}
     known = sensor.describe(cube, record, given, {})
-    if not (given or reading.keys() & {"compress", "first_delay"}):
+    if not (given or reading.keys() & {"compress", "first_delay"} or known.frequencies is not None):
         known = replace(known, values={})
     if given.keys() & {"carrier", "spacing"} and known.values.keys() & {"prf", "spacing"}:
         stated.speed(known.values.get("wave_speed"), known.values.get("carrier"))

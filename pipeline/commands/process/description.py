@@ -8,6 +8,7 @@ import numpy as np
 from mciwm.filter.ladder.rungs import rungs
 from mciwm.filter.model import Model
 from pipeline.commands.process.plan import Plan
+from pipeline.cube import bins
 from pipeline.geometry.bank import in_words
 
 
@@ -18,7 +19,8 @@ def describe(plan: Plan) -> Iterator[str]:
     yield f"training: {source}; N = {model.snapshots} a scan, for m = {model.channels} channels"
     if settings.training is None and not plan.training and (others := plan.cube.sizes["range"] - 1):
         enough = min(max(2, ceil(2 * model.channels * model.oversampling / model.snapshots)), others)
-        yield f"  a target that stays in its cell is learnt as interference. To find it: --training {enough}"
+        steady = "a steady tone" if bins.are_cells_of(plan.cube) else "a target that stays in its cell"
+        yield f"  {steady} is learnt as interference. To find it: --training {enough}"
     if model.oversampling > 1:
         worth = model.snapshots / model.oversampling
         yield f"oversampling: {model.oversampling:g}, so N is worth {worth:.3g} independent snapshots"

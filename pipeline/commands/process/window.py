@@ -14,6 +14,7 @@ from mciwm.options import AUTO
 from mciwm.signals import correlation
 from pipeline.commands.process import continuation
 from pipeline.commands.process.settings import Settings
+from pipeline.cube import bins
 from pipeline.cube.excerpt import scattered
 
 GUARD = 2  # of independent cells
@@ -37,13 +38,16 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
     alone = (
         cube.sizes["range"] < ENOUGH if settings.auto else "snapshot" in cube.dims or cube.sizes["range"] == 1
     )
-    if training is None and alone:
+    if training is None and (alone or bins.are_cells_of(cube)):
         training = 0
     earlier = {} if previous is None else continuation.settings_of(previous)
     guard = earlier.get("guard") if guard is None else guard
     if earlier and factor == AUTO:
         factor = reach = float(earlier["oversampling"])
         basis = continuation.BASIS
+    elif factor == AUTO and bins.are_cells_of(cube):
+        frames, reach = bins.overlap(cube)
+        factor, basis = reach if training else frames, "from the taper and the overlap of the frames"
     elif factor == AUTO:
         factor, reach, basis = _measured(cube, training)
     else:

@@ -17,7 +17,8 @@ from PIL import Image
 from mciwm.blocks.quality import Quality
 from pipeline.commands.report.advice import Finding, advise
 from pipeline.commands.report.trials import Trials
-from pipeline.plot import maps, pictures, views
+from pipeline.cube import bins
+from pipeline.plot import bearings, maps, pictures, views
 from pipeline.plot.axes import FIGURE_INCHES
 from pipeline.plot.checks import Fit, check_fit
 from pipeline.plot.pooling import BINS
@@ -87,6 +88,7 @@ def _choose(
     pooled = result.sizes["scan"] > BINS[0] or result.sizes["range"] > BINS[1]
     peaks = " Neighbours share a point of the picture, which shows their peak." * pooled
     gaps = " In every map, grey is missing." * bool(flagged)
+    yield from _passive(result)
     yield "power", partial(pictures.power, result), f"The samples' power per channel.{gaps}{peaks}"
     yield from _maps(result, hits)
     yield (
@@ -103,7 +105,7 @@ def _choose(
     )
     yield "changes", partial(pictures.changes, result), reading + peaks
     for along, over in (("scan", "range"), ("range", "the scans")):
-        if along == "scan" or result.sizes["range"] > 1:
+        if (along == "scan" or result.sizes["range"] > 1) and not bearings.has(result):
             caption = f"The estimated interference at each steering vector, as a mean in dB over {over}."
             yield f"capon-{along}", partial(pictures.capon, result, along=along), caption
     if "icm" in result:
@@ -140,6 +142,23 @@ def _choose(
             + " The compound model makes no claim on the power: judge it by the direction."
             * compound,
         )
+
+
+def _passive(result: xr.Dataset) -> Iterator[tuple[str, Draw, str]]:
+    if bearings.has(result):
+        yield (
+            "bearing-time",
+            partial(bearings.both_records, result),
+            "The power from each bearing, as a mean in dB over the band. A source is a line. Adaptive beams "
+            "cancel a loud source where plain ones show its sidelobes.",
+        )
+        caption = (
+            "The Capon power, as a mean in dB over time. A broadband source is a line, and a tone a spot."
+        )
+        yield "frequency-bearing", partial(bearings.frequency_bearing, result), caption
+    if bins.are_cells_of(result):
+        caption = "The Capon power at its peak over the bearings. A tone is an upright line."
+        yield "frequency-time", partial(bearings.frequency_time, result), caption
 
 
 def _maps(result: xr.Dataset, hits: xr.Dataset | None) -> Iterator[tuple[str, Draw, str]]:

@@ -16,6 +16,7 @@ from pipeline.commands.process.api import process
 from pipeline.commands.process.continuation import DECIDED, with_orders
 from pipeline.commands.report.advice import AUTOMATIC, DISCOUNT, FIT
 from pipeline.cube.excerpt import scattered
+from pipeline.geometry import sensor
 from pipeline.schema import stamped
 
 PFA = 1e-3
@@ -135,7 +136,8 @@ class Trials:
 
     def _process(self, samples: xr.DataArray, **change: Any) -> xr.Dataset:
         steering = self.result["steering_vector"].values
-        return process(samples, steering=steering, icm=False, **_options(self.settings) | change)
+        aim = {"steering": steering} if steering.ndim == 2 else sensor.remembered_in(self.result.attrs)
+        return process(samples, **aim, icm=False, **_options(self.settings) | change)
 
     @cached_property
     def _boxes(self) -> list[dict[str, slice]]:

@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 
 from mciwm import InputError, clutter
 from mciwm.signals.compression import sweep
-from pipeline.commands.simulate.sensor import Receiver, stream
+from pipeline.commands.simulate.sensor import Receiver, stream, truth
 from pipeline.commands.simulate.settings import Echo, Settings
 from pipeline.cube.frontend.pulses import Dechirped, Sweep, waveform
 from pipeline.engine.job import Arrays, Field, Job, Piece, Region
@@ -130,11 +130,7 @@ def job(settings: Settings) -> Job:
     sizes_used = {dim: size for dim, size in sizes.items() if size}
     record = settings.record() | {"positions": digest(recorder.receiver.positions)}
     frame = xr.Dataset(
-        {
-            f"true_{name}": ("echo", list(values))
-            for name, *values in zip(Echo._fields, *settings.echoes, strict=True)
-            if values
-        },
+        truth("echo", settings.echoes),
         attrs={
             "title": "Simulated raw echoes",
             **recorder.receiver.attrs(settings),

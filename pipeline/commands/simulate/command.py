@@ -1,5 +1,7 @@
 """``simulate`` on the command line."""
 
+from pathlib import Path
+
 import click
 
 from pipeline.commands.simulate.settings import Settings
@@ -14,7 +16,12 @@ def simulate(output: str, settings: Settings, running: Running) -> None:
 
     OUTPUT holds the samples, and the truth as true_*. It is NetCDF if it ends in .nc, else Zarr.
     """
-    if settings.raw:
+    if settings.seconds:
+        from pipeline.commands.simulate import passive
+
+        work, content = passive.job(settings), f"{settings.seconds:g} s"
+        targets = len(settings.sources) + len(settings.tones)
+    elif settings.raw:
         from pipeline.commands.simulate import active
 
         work, content, targets = active.job(settings), settings.raw, len(settings.echoes)
@@ -24,5 +31,8 @@ def simulate(output: str, settings: Settings, running: Running) -> None:
         work, content, targets = job(Scene(**vars(settings))), settings.regimes, len(settings.targets)
     sizes = " × ".join(f"{dim} {size:,}" for dim, size in work.sizes.items())
     say(f"{work.frame.attrs['title']}: {content}; {sizes}; targets: {targets}; seed {settings.seed}")
-    if not run(work, output, running, sources=named_files(settings)).skipped:
+    if settings.seconds and output.lower().endswith(".wav"):
+        passive.write_wav(work, settings, Path(output), running.overwrite)
+        click.echo(f"recording: {output}")
+    elif not run(work, output, running, sources=named_files(settings)).skipped:
         click.echo(f"cube: {output}")

@@ -1,5 +1,6 @@
 """What raw recordings share: the sensor that makes them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +45,12 @@ class Receiver:
             prf=settings.prf,
             first_delay=settings.first_delay,
         )
+
+
+def truth(dim: str, things: Sequence[Any], prefix: str = "") -> dict[str, tuple[str, list[float]]]:
+    """A variable for each field of some named tuples."""
+    fields = things[0]._fields if things else ()
+    return {f"true_{prefix}{name}": (dim, [getattr(each, name) for each in things]) for name in fields}
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:

@@ -10,9 +10,11 @@ from mciwm.options import count, declared, given, option, require_number
 TEXTURE = 0.9, 0.5
 MAX_ENTRIES = 1024  # of a sample vector: each block factors the dense covariances
 PAPER, RIDGE = "white,sea,sea/land,jammer", "ridge"
-RAW = "Raw recordings"
+RAW, PASSIVE = "Raw recordings", "Passive recordings"
 # What a raw recording has no use for.
 OF_CELLS = ("snapshots", "regimes", "targets", "k_shape", "k_correlation", "bandwidth", "smoothing")
+# What a passive recording takes besides its own options.
+OF_ARRAYS = ("channels", "seed", "sample_rate", "wave_speed", "spacing", "positions")
 
 
 class Target(NamedTuple):
@@ -36,8 +38,21 @@ class Echo(NamedTuple):
     angle: float  # degrees
     snr_db: float  # over the noise of one pulse and one element, after compression
 
-    def __str__(self) -> str:
-        return ",".join(f"{value:.12g}" for value in self)
+
+class Source(NamedTuple):
+    """A far source of white noise."""
+
+    angle: float  # degrees, at the time 0
+    turn: float  # degrees a second
+    level_db: float  # over the noise of one element
+    start: float = 0.0  # s
+
+
+class Tone(NamedTuple):
+    frequency: float  # Hz
+    angle: float  # degrees
+    level_db: float  # over the noise of one element in 1 Hz
+    start: float = 0.0  # s
 
 
 def _raw(help: str, unit: str, shown: str = "") -> Any:
@@ -140,13 +155,46 @@ class Settings:
     wave_speed: float | None = _raw("For a sonar.", "M/S", "that of light")
     spacing: float | None = _raw("Of a line of --channels elements.", "M", "half a wavelength")
     positions: str | None = option(None, "A table of the elements' x and y.", "FILE", file=True, group=RAW)
+    seconds: float | None = option(
+        None,
+        "Write a passive recording of this length, by default at 8 kHz in water. It may be a .wav file.",
+        "S",
+        kind=float,
+        positive=True,
+        most=1e9,
+        group=PASSIVE,
+    )
+    sources: tuple[Source, ...] = option(
+        (),
+        "Add a broadband source: degrees, degrees a second, dB over the noise, and its start in s.",
+        flags=("--source",),
+        repeated=True,
+        group=PASSIVE,
+        **_numbers(Source, True, ANGLE=(-360, 360), TURN=(-360, 360), LEVEL=(-100, 200), START=(0, 1e9)),
+    )
+    tones: tuple[Tone, ...] = option(
+        (),
+        "Add a tone: Hz, degrees, dB over the noise in 1 Hz, and its start in s.",
+        flags=("--tone",),
+        repeated=True,
+        group=PASSIVE,
+        **_numbers(Tone, True, FREQUENCY=(0, 1e12), ANGLE=(-360, 360), LEVEL=(-100, 200), START=(0, 1e9)),
+    )
 
     def __post_init__(self) -> None:
-        raw_ones = [name for name in given(self) if declared(self)[name].group == RAW]
-        if stray := [name for name in given(self) if name in OF_CELLS] if self.raw else raw_ones:
-            flag = (declared(self)[stray[0]].flags or [f"--{stray[0].replace('_', '-')}"])[0]
-            raise InputError(f"{flag} {'does not go with' if self.raw else 'needs'} --raw. Leave it out.")
-        if self.raw:
+        for name in given(self):
+            group, flag = declared(self)[name].group, declared(self)[name].flags or [f"--{name}"]
+            if self.seconds:
+                fault = "" if group == PASSIVE or name in OF_ARRAYS else "does not go with --seconds"
+            elif group == PASSIVE:
+                fault = "needs --seconds"
+            elif self.raw:
+                fault = "does not go with --raw" * (name in OF_CELLS)
+            else:
+                fault = "needs --raw" * (group == RAW)
+            if fault:
+                raise InputError(f"{flag[0].replace('_', '-')} {fault}. Leave it out.")
+        if self.raw or self.seconds:
             return
         if self.regimes is None:
             object.__setattr__(self, "regimes", RIDGE if self.pulses else PAPER)
@@ -162,9 +210,10 @@ class Settings:
 
     def record(self) -> dict[str, Any]:
         """The options of a raw recording, as text and numbers."""
-        values = {name: getattr(self, name) for name in declared(self) if name not in OF_CELLS}
+        unused = (*OF_CELLS, *(("scans", "cells", "real") if self.seconds else ()))
+        values = {name: getattr(self, name) for name in declared(self) if name not in unused}
         return {
-            n: " ".join(map(str, v)) if isinstance(v, tuple) else v
+            n: " ".join(",".join(f"{x:.12g}" for x in each) for each in v) if isinstance(v, tuple) else v
             for n, v in values.items()
             if v not in (None, ())
         }

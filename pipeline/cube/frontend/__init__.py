@@ -4,7 +4,7 @@ A step takes the labelled array and the reading options. It gives the array back
 asks for the step; and then as a lazy view, in which no value depends on the block that is read.
 """
 
-from pipeline.cube.frontend import conditioning, ranging, raw, wrapping
+from pipeline.cube.frontend import conditioning, frames, ranging, raw, wrapping
 from pipeline.cube.settings import Reading
 
 # The axes bear their roles' names.
@@ -15,6 +15,7 @@ BEFORE_FOLDING = (
     conditioning.make_analytic,
     ranging.note_sensor,
     ranging.make_cells,
+    frames.make_bins,
 )
 AFTER_FOLDING = (conditioning.correct,)
 

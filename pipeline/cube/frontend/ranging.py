@@ -56,7 +56,7 @@ def make_cells(array: Labelled, reading: Reading) -> Labelled:
         flag = "--first-delay" if reading.compress is None else "--compress"
         raise InputError(f"{flag} works along fast time, whose role is range. But {lacking(array, 'range')}")
     said = stated.quantities(array.attrs)
-    if (rate := said.get("sample_rate") or _rate_of(array)) and rate == said.get("prf"):
+    if (rate := said.get("sample_rate") or rate_along(array, "range")) and rate == said.get("prf"):
         array = replace(array, attrs=stated.restated(array.attrs, prf=None))  # a stream's, whose time is fast
     step, delay = 1.0, said.get("first_delay")
     if reading.compress is not None:
@@ -76,9 +76,9 @@ def make_cells(array: Labelled, reading: Reading) -> Labelled:
     return _in_metres(array, delay, step / _required(rate, "--first-delay"), rate)
 
 
-def _rate_of(array: Labelled) -> float | None:
+def rate_along(array: Labelled, dim: str) -> float | None:
     """From a coordinate of evenly spaced times."""
-    if (coordinate := array.coords.get("range")) is None or coordinate.size < 2:
+    if (coordinate := array.coords.get(dim)) is None or coordinate.size < 2:
         return None
     if coordinate.dtype.kind == "m":
         times = coordinate.values / np.timedelta64(1, "s")

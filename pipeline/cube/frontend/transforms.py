@@ -6,6 +6,7 @@ from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pipeline.readers.lazy import Box, Lazy, extent, replaced
 
@@ -83,3 +84,23 @@ class Bins(Transformed):
 
     def fetch(self, box: Box) -> np.ndarray:
         return self.by_rows(lambda rows: self.spectrum(rows)[:, box[-1]], self.source.read(self.raw(box)))
+
+
+class Frames(Transformed):
+    """The spectra (..., frame, channel, bin) of a stream (..., time, channel)."""
+
+    def __init__(self, source: Lazy, spectrum: "Spectrum", hop: int, frames: int) -> None:
+        *kept, _, channels = source.shape
+        super().__init__(source, (*kept, frames, channels, len(spectrum.bins)), len(spectrum.bins))
+        self.chunks = (*source.chunks[:-2], 1, *self.chunks[-2:])
+        self.spectrum, self.hop = spectrum, hop
+
+    def raw(self, box: Box) -> Box:
+        *kept, frames, channels, _ = box
+        last = (frames.stop - 1) * self.hop + len(self.spectrum.taper)
+        return (*kept, slice(frames.start * self.hop, last), channels)
+
+    def fetch(self, box: Box) -> np.ndarray:
+        streams = np.ascontiguousarray(self.source.read(self.raw(box)).swapaxes(-1, -2))
+        frames = sliding_window_view(streams, len(self.spectrum.taper), -1)[..., :: self.hop, :]
+        return self.by_rows(lambda rows: self.spectrum(rows)[:, box[-1]], frames.swapaxes(-2, -3))

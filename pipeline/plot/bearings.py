@@ -1,0 +1,76 @@
+"""The pictures that a passive sonar's operator reads, for results of --stft."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from mciwm import InputError
+from pipeline.cube import bins
+from pipeline.geometry import grid
+from pipeline.plot import maps, views
+from pipeline.plot.axes import Scale, field
+from pipeline.plot.pooling import BINS, average, pool, take
+
+
+def has(result: xr.Dataset) -> bool:
+    """Whether the result runs over frequency and bearing."""
+    return bins.are_cells_of(result) and "angle" in grid.axes(result)
+
+
+def bearing_time(result: xr.Dataset, ax: Axes | None = None, *, conventional: bool = False) -> Axes:
+    """The bearing-time record: the Capon power as a mean in dB over the band, above each scan's median.
+
+    With ``conventional`` it is the power of the plain beams, from the scan's own frames.
+    """
+    _require(result)
+    found = maps.spread(result, record(result, conventional))
+    above = found.values - np.median(found.values, axis=1, keepdims=True)
+    limits = 0, np.percentile(above[np.isfinite(above)], 99.9) if np.isfinite(above).any() else 1
+    title = f"Bearing and time: {'conventional' if conventional else 'adaptive'}"
+    scales = found.scales["angle"], Scale.of(result, "scan")
+    return field(ax, title, above.T, *scales, "dB over the median", limits=limits)
+
+
+def both_records(result: xr.Dataset, ax: Axes) -> None:
+    """The adaptive record beside the conventional one, in the place of ``ax``."""
+    ax.set_axis_off()
+    bearing_time(result, ax.inset_axes((-0.04, 0, 0.46, 1)))
+    bearing_time(result, ax.inset_axes((0.66, 0, 0.46, 1)), conventional=True)
+
+
+def record(result: xr.Dataset, conventional: bool = False) -> np.ndarray:
+    """The mean over the band of the power in dB, (bin of time, steering)."""
+    if not conventional:
+        return views.capon_spectrum(result, "scan")
+
+    def log_power(z: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        plain = vectors.conj()
+        return np.log([np.mean(np.abs(scan @ plain) ** 2, axis=1) for scan in views.by_snapshot(z)])
+
+    return (
+        views.DB_PER_NAT * average(take(result, "samples", "steering_vector"), log_power, (BINS[0], 1))[:, 0]
+    )
+
+
+def frequency_time(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The Capon power over frequency and time, at its peak over the bearings."""
+    if not bins.are_cells_of(result):
+        raise InputError("this picture runs over frequency, and so needs --stft.")
+    peaks = pool(take(result, "steering_gain"), lambda gain: 1 / gain.min(-1), limits=(BINS[1], BINS[0]))
+    scales = Scale.of(result, "range"), Scale.of(result, "scan")
+    return field(ax, "Frequency and time", views.decibels(peaks).T, *scales, views.level(result))
+
+
+def frequency_bearing(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The Capon power over frequency and bearing, as a mean in dB over time."""
+    _require(result)
+    found = maps.spread(result, views.capon_spectrum(result, "range"))
+    scales = found.scales["range"], found.scales["angle"]
+    return field(ax, "Frequency and bearing", found.values, *scales, views.level(result))
+
+
+def _require(result: xr.Dataset) -> None:
+    if not has(result):
+        raise InputError(
+            "this picture runs over bearing, and so needs --stft, with --spacing or --positions."
+        )
