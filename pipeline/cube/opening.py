@@ -57,6 +57,10 @@ def open_cube(
     ``storage_options`` go to fsspec, for a URL. Samples are read when their values are asked for,
     and are NaN where missing. ``encoding["description"]`` says how the file was understood.
     """
+    if isinstance(path, xr.DataArray | xr.Dataset):
+        raise InputError(
+            "open_cube reads a file. Save the array with to_zarr, or give it to process as it is."
+        )
     keywords = {name: value for name, value in locals().items() if name not in ("path", "storage_options")}
     return open_as(path, Reading(**keywords), storage_options)
 

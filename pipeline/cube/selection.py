@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError
+from pipeline.cube import stated
 from pipeline.cube.axes import role_of
 from pipeline.cube.labelled import Labelled, deferred
 from pipeline.cube.notation import Term, terms_text
@@ -48,5 +49,15 @@ def _select(array: Labelled, dim: str, terms: list[Term]) -> Labelled:
         labelled = array.coords[dim].copy(deep=False)  # so that each element can be placed
         labelled.attrs[ORIGINAL] = np.arange(size)[key]
         array = replace(array, coords={**array.coords, dim: labelled})
+    if (dim == array.roles.get("pulse") or role_of(dim) == "pulse") and size > 1:
+        array = _at_new_rate(array, key.step or 1 if isinstance(key, slice) else np.diff(key))
     array = array.take(dim, key)
     return array.noted(f"selected {text}: {array.sizes[dim]} of {size}")
+
+
+def _at_new_rate(array: Labelled, steps: np.ndarray | int) -> Labelled:
+    """The stated PRF holds only for consecutive pulses, and for evenly spaced ones if it is divided."""
+    prf, (step, *others) = stated.quantities(array.attrs).get("prf"), np.unique(steps)
+    if prf is None or (step == 1 and not others):
+        return array
+    return replace(array, attrs=stated.restated(array.attrs, prf=None if others or step < 0 else prf / step))

@@ -14,6 +14,9 @@ from pipeline.readers import open_archive, read_table, table
 METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "in": 0.0254, "ft": 0.3048}
 METRES |= {"metres": 1, "meters": 1, "inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
 _AXIS = re.compile(r"(?:pos(?:ition)?[_ .]?)?([xyz])(?:[_ .]?pos(?:ition)?)?(?:[_ /]+(\w+))?", re.IGNORECASE)
+_LABEL = re.compile(
+    r"^(n|no|nr|id|#|)$|num|name|label|index|elem|chan|sensor|phone|antenna|mic", re.IGNORECASE
+)
 _BINARY = (b"MATLAB", b"PK\x03\x04", b"\x89HDF", b"CDF\x01", b"CDF\x02")
 MOST = 2**16  # numbers
 
@@ -43,11 +46,19 @@ def read(given: Any, elements: int) -> np.ndarray:
                 f"the columns of {place} are {', '.join(found.names)}. Name the positions x, y and z."
             )
         return _shaped(found.values, elements, str(place))
+    if len(names) == 1 and (others := [n for n in found.names if n not in names and not _LABEL.search(n)]):
+        raise InputError(
+            f"{place} has the column {min(names)}, and '{others[0]}' may be a position too. "
+            "Name the positions x, y and z, or remove that column."
+        )
+    below = re.findall(r"\w+", found.header.lower())[-len(names) :]  # perhaps a row of units
+    ordered = [name for name in found.names if name in names]
+    units = dict(zip(ordered, below, strict=True)) if set(below) <= METRES.keys() else {}
     columns = np.zeros((len(found.values), 3), found.values.dtype)
     for name in names:
         axis, unit = _AXIS.fullmatch(name).groups()  # type: ignore[union-attr]
         bracket = re.search(rf"(?<!\w){re.escape(name)} *[(\[]([^)\]]*)", found.header)
-        if (unit := (bracket[1] if bracket else unit or "m").strip().lower()) not in METRES:
+        if (unit := (bracket[1] if bracket else unit or units.get(name, "m")).strip().lower()) not in METRES:
             raise InputError(f"the column {name} of {place} is in '{unit}'. Give metres, cm or mm.")
         columns[:, "xyz".index(axis.lower())] = found.values[:, found.names.index(name)] * METRES[unit]
     return _checked(columns, str(place))
@@ -77,10 +88,10 @@ def _shaped(values: np.ndarray, elements: int, source: str) -> np.ndarray:
     """Without a header, the columns are x, y and z, perhaps after the element's number."""
     if values.ndim == 2 and len(values) <= 3 and len(values) != elements and values.shape[1] > len(values):
         values = values.T
-    counted = len(values) > 1 and values[0, 0] in (0, 1) and (np.diff(values[:, 0]) == 1).all()
+    counted = len(values) > 1 and values[0, 0].real % 1 == 0 and (np.diff(values[:, 0]) == 1).all()
     if values.ndim == 2 and counted and values.shape[1] == 4:
         values = values[:, 1:]
-    elif counted and len(values) > 2 and values.shape[1] > 1 and np.ptp(values[:, 1].real) > 0:
+    elif counted and len(values) > 2 and values.shape[1] > 1 and np.ptp(values[:, 1:].real, axis=0).any():
         raise InputError(
             f"the first column of {source} counts up by one: it may be the element's number, or x. "
             "Put a header over the columns, such as number,x,y."

@@ -1,6 +1,8 @@
 """What is known of a sensor: from the options, from an earlier run, and from its file, in that order."""
 
 import json
+import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import floor, isfinite
@@ -9,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
 from mciwm.options import declared
 from pipeline.cube import bins, stated
 from pipeline.cube.selection import ORIGINAL, POSITION
@@ -93,8 +95,13 @@ def describe(data: Data, record: Mapping[str, Any], given: dict[str, Any], earli
     )
     values = {name: value for name, value in values.items() if name not in unused}
     numbers = _numbers(data, elements or 1)
-    if "positions" in values:
+    if "positions" in given and "positions" in values:  # those that are remembered have been placed
         values["positions"] = _placed(values["positions"], numbers)
+    if "prf" in given and re.search(
+        r"(^|,)pulses?=[^=]*(:[^,:]*:(?!1(,|$))|,[-:\d])", record.get("select", "")
+    ):
+        message = "--select leaves pulses out, so --prf must be the rate of those that are left."
+        warnings.warn(message, DataWarning, stacklevel=5)
     return Sensor(pulses, elements, values, numbers, frequencies)
 
 
@@ -167,6 +174,10 @@ def angles_text(angles: Any) -> str:
     >>> angles_text((-60, 60, 0.5)), angles_text("10")
     ('-60:60:0.5', '10:10:1')
     """
+    if isinstance(angles, list | np.ndarray) and np.size(angles) > 1:  # the angles themselves
+        if np.ptp(steps := np.diff(np.asarray(angles, float))) > 1e-9:
+            raise InputError("a list of angles must rise in even steps. For A:B:STEP, give a tuple.")
+        angles = angles[0], angles[-1], steps.mean()
     if isinstance(angles, slice):
         angles = angles.start, angles.stop, angles.step
     try:

@@ -17,7 +17,14 @@ def _quantity(help: str, unit: str, shown: str = "the input's") -> Any:
 @dataclass(frozen=True, kw_only=True)
 class Geometry:
     prf: float | None = _quantity("The rate of the pulses, for Doppler in Hz.", "HZ")
-    spacing: float | None = _quantity("The elements lie so far apart, on a line along +x.", "M")
+    spacing: float | None = option(
+        None,
+        "The elements lie so far apart, on a line along +x; along −x if it is negative.",
+        "M",
+        kind=float,
+        shown="the input's",
+        group=TITLE,
+    )
     positions: Any = option(
         None, "A table of the elements' x, y and perhaps z, in metres.", "FILE", file=True, group=TITLE
     )
@@ -38,6 +45,8 @@ class Geometry:
     )
 
     def check_geometry(self, steering: object) -> None:
+        if self.spacing == 0:
+            raise InputError("spacing is 0. Give the metres from each element to the next.")
         if self.spacing is not None and self.positions is not None:
             raise InputError("--spacing and --positions both place the elements. Give one of them.")
         if steering is not None and (self.angles is not None or self.dopplers is not None):

@@ -35,6 +35,11 @@ def read(path: str, ctx: click.Context) -> dict[str, Any]:
         if (command := group.get_command(ctx, name)) is None:
             raise InputError(f"in {path}, [{name}] is no command. {_nearest(name, group.list_commands(ctx))}")
         found[name] = _values(command, table, f"in [{name}] of {path}")
+    if ctx.info_name == "inspect" and "process" in found:  # it shows how process would read the file
+        own = {option.name for option in ctx.command.params}
+        return {name: value for name, value in found["process"].items() if name in own} | found.get(
+            "inspect", {}
+        )
     if ctx.info_name not in found:
         say(f"warning: the config {path} has no table [{ctx.info_name}], so it sets nothing.")
     return found.get(str(ctx.info_name), {})

@@ -55,7 +55,7 @@ def _score(result: xr.Dataset, estimates: np.ndarray, truth: np.ndarray) -> tupl
     """The dB that MVDR weights pass at the weak source, in frames that they have not seen; and ``placed``."""
     angles, vectors = result["angle"].values, result["steering_vector"].values.mT
     steered = np.linalg.solve(estimates[SETTLED - 1 : -1], vectors)
-    gain = np.vecdot(vectors, steered, axis=-2).real
+    gain = np.vecdot(vectors.mT, steered.mT).real
     looks = np.abs(angles - truth[SETTLED:, None]).argmin(1)
     weights = (steered / gain[:, :, None])[np.arange(len(looks)), :, :, looks]
     passed = np.abs(np.vecdot(weights[:, :, None], result["samples"].values[SETTLED:])) ** 2
@@ -77,7 +77,7 @@ def weak_source(folder: Path) -> None:
             for kept, loading in product((0, 0.25, 0.5, 0.7, 0.85, 0.95), (0.1, 1, 3, 10))
         ]
         scores = [_score(result, result["icm"].values, truth), _score(result, scatter, truth)]
-        scores += [min(averages[:4]), min(averages)]
+        scores += [(min(each)[0], max(share for _, share in each)) for each in (averages[:4], averages)]
         plain = placed(bearings.record(result, True)[SETTLED:], result["angle"].values, truth[SETTLED:])
         rivals = [f"{level - scores[0][0]:+.1f} dB, {share:.0%}" for level, share in scores[1:]]
         rows.append([name, f"{scores[0][1]:.0%}", *rivals, f"{plain:.0%}"])
@@ -110,10 +110,16 @@ def hour(folder: Path) -> None:
     flags = "--stft 1024 --band 100:600 --spacing 1.25 --wave-speed 1500 --angles -90:90:1 --no-icm "
     rows = []
     for more in "--precision single", "--precision single --auto":
-        seconds, memory = measure("process", source, *(flags + more).split(), "-o", output, "--overwrite")
+        seconds, _, memory = measure("process", source, *(flags + more).split(), "-o", output, "--overwrite")
         size = sum(file.stat().st_size for file in output.rglob("*")) / source.stat().st_size
         rows.append(
-            [f"`--no-icm {more}`", f"{seconds:.0f}", f"{3600 / seconds:.0f}", f"{memory:.0f}", f"{size:.1f}"]
+            [
+                f"`--no-icm {more}`",
+                f"{seconds:.0f}",
+                f"{3600 / seconds:.0f}",
+                f"{memory / 1e6:.0f}",
+                f"{size:.1f}",
+            ]
         )
     print_table(["options", "time, s", "times real time", "peak memory, MB", "result over input"], rows)
 

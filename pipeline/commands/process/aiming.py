@@ -15,14 +15,23 @@ from pipeline.geometry.bank import Bank
 LONGEST_FILL = 1.0  # the time that a wave takes to cross the array, times the pulse's bandwidth
 
 
-def aim(cube: xr.DataArray, settings: Settings) -> Bank:
-    """What the file states counts only beside an option of geometry or of the front end."""
+def aim(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) -> Bank:
+    """What the file states counts only beside an option of geometry or of the front end.
+
+    A run keeps the geometry of the result that it continues, unless it is given --steering.
+    """
     reading, roles = cube.encoding.get("reading", {}), cube.encoding.get("axes", {})
     given, real = sensor.given_in(settings), cube.dtype.kind != "c"
     record = {**reading, "elements": settings.elements or 1}
     record |= {"pulses": True} if "pulse" in roles and "channel" not in roles else {}
-    known = sensor.describe(cube, record, given, {})
-    if not (given or reading.keys() & {"compress", "first_delay"} or known.frequencies is not None):
+    continues = previous is not None and previous.sizes["channel"] == cube.sizes["channel"]
+    earlier = (
+        sensor.remembered_in(previous.attrs) if previous and continues and settings.steering is None else {}
+    )
+    known = sensor.describe(cube, record, given, earlier)
+    if not (
+        given or earlier or reading.keys() & {"compress", "first_delay"} or known.frequencies is not None
+    ):
         known = replace(known, values={})
     if given.keys() & {"carrier", "spacing"} and known.values.keys() & {"prf", "spacing"}:
         stated.speed(known.values.get("wave_speed"), known.values.get("carrier"))

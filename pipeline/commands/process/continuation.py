@@ -60,6 +60,8 @@ def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, A
     """Refuse a state that was made from other cells or under other settings."""
     before = _facts(previous.samples) | inherit(previous, list(record))
     now = _facts(cube) | dict(record)
+    if "reading" in cube.encoding:
+        before, now = before | _transform(settings_of(previous)), now | _transform(cube.encoding["reading"])
     changes = [
         f"{name.replace('_', '-')} was {_word(before.get(name))}, now {_word(now.get(name))}"
         for name in before | now
@@ -79,6 +81,12 @@ def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, A
             f"the state in {source} does not fit: {'; '.join(changes)}. "
             "Use the same cells and settings, or start afresh without continue-from."
         )
+
+
+def _transform(record: Mapping[str, Any]) -> dict[str, Any]:
+    """How the front end made the cells. A replica counts by its samples, and not by its file's name."""
+    names = "replica" if "replica" in record else "compress", "stft", "taper"
+    return {name: record[name] for name in names if name in record}
 
 
 def _facts(samples: xr.DataArray) -> dict[str, Any]:

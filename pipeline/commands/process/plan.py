@@ -106,10 +106,10 @@ def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
     cube = arrange(cube)
     channels, real = cube.sizes["channel"], cube.dtype.kind != "c"
     require_channels(channels, MAX_BANDED)  # before anything of that size is built
-    vectors = aiming.aim(cube, settings)
+    previous = None if settings.continue_from is None else continuation.open_previous(settings.continue_from)
+    vectors = aiming.aim(cube, settings, previous)
     if rescaled := sensor.at_speed(cube, vectors.sensor):
         cube = cube.assign_coords(rescaled)
-    previous = None if settings.continue_from is None else continuation.open_previous(settings.continue_from)
     settings = continuation.with_automatic(settings, previous)
     given = settings
     if settings.auto and previous is None:

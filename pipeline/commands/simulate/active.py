@@ -77,14 +77,13 @@ class Recorder:
             within = (since >= -self.pulse.duration / 2) & (since < self.pulse.duration / 2)
             envelope = within * np.exp(1j * np.pi * self.pulse.bandwidth / self.pulse.duration * since**2)
         else:
+            # A mixer multiplies the sweep by the echo's conjugate, which reverses the echo's phase.
             envelope = np.exp(
-                2j * np.pi * self.pulse.slope * delay * (self.times - self.times.mean())[:, None]
+                -2j * np.pi * self.pulse.slope * delay * (self.times - self.times.mean())[:, None]
             )
-        return (
-            (10 ** (echo.snr_db / 10) / self.length) ** 0.5
-            * envelope
-            * np.exp(-2j * np.pi * self.carrier * delay)
-        )
+        wave = envelope * np.exp(-2j * np.pi * self.carrier * delay)
+        amplitude = (10 ** (echo.snr_db / 10) / self.length) ** 0.5
+        return amplitude * (wave if isinstance(self.pulse, Sweep) else wave.conj())
 
     def _clutter(self, rng: np.random.Generator, level_db: float) -> np.ndarray:
         """Still patches in every cell and all round, of so many dB over the noise in a sample."""

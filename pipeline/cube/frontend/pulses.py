@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mciwm import InputError
-from pipeline.readers import read_table
+from pipeline.readers import open_archive, read_table
 
 
 class Sweep(NamedTuple):
@@ -26,7 +26,9 @@ FORMS = {
 }
 
 
-def waveform(spec: str | os.PathLike, flag: str = "--compress") -> Sweep | Dechirped | np.ndarray:
+def waveform(
+    spec: str | os.PathLike, flag: str = "--compress", rate: float | None = None
+) -> Sweep | Dechirped | np.ndarray:
     """A sweep, a slope, or the replica in a file.
 
     >>> waveform("lfm:1e-4,-5e5")
@@ -46,11 +48,19 @@ def waveform(spec: str | os.PathLike, flag: str = "--compress") -> Sweep | Dechi
         return found
     if "://" not in os.fspath(spec) and not Path(spec).is_file():
         raise InputError(f"{flag} {spec} is not lfm:DURATION,BANDWIDTH, fmcw:SLOPE or a file that exists.")
-    return _replica(spec)
+    return _replica(spec, rate)
 
 
-def _replica(path: str | os.PathLike) -> np.ndarray:
-    values = read_table(path)
+def _sound(path: str | os.PathLike, rate: float | None) -> np.ndarray:
+    """A WAV file's samples, as a column."""
+    stored = open_archive(path).variables["samples"]
+    if stored.data.ndim > 1 or (rate and stored.attrs.get("sample_rate", rate) != rate):
+        raise InputError(f"the replica {path} must have one channel, at the recording's sample rate.")
+    return stored.data.read().astype(float)[:, None] + stored.attrs.get("add_offset", 0)
+
+
+def _replica(path: str | os.PathLike, rate: float | None) -> np.ndarray:
+    values = _sound(path, rate) if os.fspath(path).lower().endswith(".wav") else read_table(path)
     if values.dtype.kind == "f" and values.shape[1] == 2 < len(values):
         steps = np.diff(values[:, 0])
         timed = steps.min() > 0 and np.allclose(steps, steps[0], rtol=0.1, atol=0)

@@ -60,7 +60,7 @@ def make_cells(array: Labelled, reading: Reading) -> Labelled:
         array = replace(array, attrs=stated.restated(array.attrs, prf=None))  # a stream's, whose time is fast
     step, delay = 1.0, said.get("first_delay")
     if reading.compress is not None:
-        pulse = pulses.waveform(reading.compress)
+        pulse = pulses.waveform(reading.compress, rate=rate)
         array = array.transpose([*(dim for dim in array.dims if dim != "range"), "range"])
         array = replace(array, coords={n: c for n, c in array.coords.items() if "range" not in c.dims})
         if not {"scan", "pulse"} & set(array.dims):  # one ping
@@ -69,6 +69,11 @@ def make_cells(array: Labelled, reading: Reading) -> Labelled:
             samples, array = array.sizes["range"], _dechirped(array, pulse, reading)
             if rate is None:
                 return array.noted("range is in bins. For metres, give --sample-rate")
+            if abs(pulse.slope) * (samples / rate) ** 2 < 1:
+                raise InputError(
+                    f"a slope of {pulse.slope:g} Hz/s hardly sweeps in a chirp of {samples / rate:.3g} s. "
+                    "Give it in Hz/s: 60 MHz/µs is 60e12."
+                )
             return _in_metres(array, 0, rate / samples / abs(pulse.slope), rate)
         array, step = _matched(array, pulse, reading, rate, said.get("carrier"))
     if delay is None:
@@ -106,7 +111,8 @@ def _dechirped(array: Labelled, pulse: Dechirped, reading: Reading) -> Labelled:
     spectrum = Spectrum(pulses.taper(name, samples, periodic=True), bins)
     measured = {**array.measured, "pulse_reach": spectrum.reach()}
     note = f"compressed: the FFT of {samples} samples, with the taper {name}"
-    return replace(array, data=Bins(array.data, spectrum), measured=measured).noted(note)
+    signs = "  most mixers reverse an echo's phase, which takes --reverse-doppler and a negative --spacing"
+    return replace(array, data=Bins(array.data, spectrum), measured=measured).noted(note).noted(signs)
 
 
 def _matched(

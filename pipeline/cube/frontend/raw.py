@@ -15,7 +15,7 @@ from pipeline.cube.settings import Reading
 BUDGET = 2**16  # samples
 CLIPPED = 1e-3  # share of the values that lie at an extreme
 # Of a record's mean spectrum and its mean power, as the mean square over the squared mean.
-FEW_TONES, STEADY = 8.0, 1.5
+FEW_TONES, STEADY = 8.0, 2.5
 
 
 def look(array: Labelled, reading: Reading) -> Labelled:

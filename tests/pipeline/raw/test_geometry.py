@@ -136,6 +136,8 @@ def test_positions_may_be_binary(tmp_path):
     ("text", "words"),
     [
         ("1 0 .25\n2 .3 0\n3 .6 .25\n4 .9 0", "Put a header"),
+        ("101 0 .25\n102 0 0\n103 0 .5\n104 0 1", "Put a header"),
+        ("x,depth\n0.5,1\n1.5,2", "may be a position too"),
         ("lat,lon\n50.1,3.2\n50.2,3.2\n50.3,3.1", "x, y and z"),
         ("x (fathom),y\n0.5,0\n1.5,0", "is in 'fathom'"),
         ("x,y\n0.5,\n1.5,0", "missing"),
@@ -165,3 +167,28 @@ def test_positions_that_could_be_misread_are_refused(tmp_path, text, words):
 def test_bad_geometry_is_named(options, words):
     with pytest.raises(InputError, match=words):
         pipeline.process(cube(channel=4), **options)
+
+
+def test_a_row_of_units_counts(tmp_path):
+    (tmp_path / "xy.csv").write_text("x,y\nmm,cm\n500,0\n1500,25")
+    np.testing.assert_allclose(positions.read(tmp_path / "xy.csv", 2), [[0.5, 0, 0], [1.5, 0.25, 0]])
+
+
+def test_selected_channels_keep_their_places_in_later_runs(tmp_path):
+    cube(channel=4).to_netcdf(tmp_path / "in.nc", auto_complex=True)
+    samples = pipeline.open_cube(tmp_path / "in.nc", select="channel=2,3,0,1")
+    first = pipeline.process(samples, positions=XY, carrier=RADAR["carrier"], angles="0:90:30").compute()
+    for later in (
+        pipeline.detect(first, angles=[0, 30, 60, 90]),
+        pipeline.process(samples, continue_from=first),
+    ):
+        np.testing.assert_allclose(later.steering_vector, first.steering_vector)
+
+
+def test_leaving_pulses_out_lowers_their_rate(tmp_path):
+    cube(pulse=8).assign_attrs(prf=1000).to_netcdf(tmp_path / "in.nc", auto_complex=True)
+    samples = pipeline.open_cube(tmp_path / "in.nc", select="pulse=::2")
+    assert pipeline.process(samples, dopplers=4).doppler.values.tolist() == [-250, -125, 0, 125]
+    with pytest.warns(DataWarning, match="rate of those that are left"):
+        pipeline.process(samples, prf=1000)
+    pipeline.process(pipeline.open_cube(tmp_path / "in.nc", select="pulse=2:6"), prf=1000)

@@ -55,7 +55,8 @@ def test_a_mover_in_clutter_gets_its_range_speed_and_angle(cli, alarms, pulse, m
     scene = f"--raw {pulse} --sample-rate 2e6 --first-delay 0 --carrier 3e9 --prf 2000 --cells 200 --scans 2"
     scene += f" --pulses 8 --channels 4 --clutter-db 10 --echo {metres},25,-20,15"
     assert cli("simulate", "raw.nc", *scene.split()).status == 0
-    best = alarms("raw.nc", f"--compress {pulse} --angles -60:60:5 --classes white,ar")[0]
+    signs = "--reverse-doppler --spacing -0.05" * ("fmcw" in pulse)
+    best = alarms("raw.nc", f"--compress {pulse} {signs} --angles -60:60:5 --classes white,ar")[0]
     assert best["range"] == pytest.approx(metres, abs=75)
     assert (best["doppler"], best["velocity"], best["angle"]) == (500, pytest.approx(25, abs=0.1), -20)
 
@@ -68,7 +69,7 @@ def test_a_mover_in_clutter_gets_its_range_speed_and_angle(cli, alarms, pulse, m
         ring = draw(hits, Figure().add_subplot()).collections[0].get_offsets()[0]
         np.testing.assert_allclose(ring, [x, y], rtol=0.02)
     ridge = plot.angle_doppler(result, Figure().add_subplot()).images[0].get_array()
-    assert set(ridge.argmax(0).tolist()) == {4}  # no Doppler
+    assert set(ridge.argmax(0).tolist()) == {3 if signs else 4}  # no Doppler
 
 
 @pytest.mark.parametrize(
