@@ -1,4 +1,4 @@
-"""Labelled cubes in, labelled covariance estimates and detections out. docs/architecture.md is the map."""
+"""Labelled cubes in, and covariances, detections and tracks out. docs/architecture.md is the map."""
 
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pipeline.commands.detect.api import detect
     from pipeline.commands.process.api import process
     from pipeline.commands.scattering.api import scattering
+    from pipeline.commands.track.api import contacts, stone_soup_detections, track
     from pipeline.cube import open_cube, open_pulses
     from pipeline.results import open_result
 
@@ -16,19 +17,23 @@ __all__ = [
     "DataWarning",
     "InputError",
     "__version__",
+    "contacts",
     "detect",
     "open_cube",
     "open_pulses",
     "open_result",
     "process",
     "scattering",
+    "stone_soup_detections",
+    "track",
 ]
 
 _COMMANDS = {"detect": "detection", "process": "filtering", "scattering": "dwells"}  # and their first homes
 __getattr__ = on_first_use(
     __name__,
     {"open_cube": "cube", "open_pulses": "cube", "open_result": "results", "plot": ""}
-    | {name: f"commands.{name}.api" for name in _COMMANDS},
+    | {name: f"commands.{name}.api" for name in _COMMANDS}
+    | dict.fromkeys(("contacts", "stone_soup_detections", "track"), "commands.track.api"),
 )
 for _name, _home in _COMMANDS.items():
     keep_path(f"pipeline.{_home}", f"pipeline.commands.{_name}.api")

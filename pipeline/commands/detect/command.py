@@ -19,14 +19,15 @@ def detect(results: tuple[str, ...], to: Destination, settings: Settings, runnin
     from pipeline.commands.detect import summary, table
     from pipeline.commands.detect.job import make_job
     from pipeline.commands.detect.plan import make_plan
+    from pipeline.files.tables import check_destination
     from pipeline.results import open_stored
 
     output, csv, sources = to.output, to.csv, named_files(settings)
     if csv and len(results) > 1:
         raise click.UsageError("--csv takes the detections of one result. Run the command for each.")
     if csv:
-        table.check_destination(
-            csv, [*results, *sources, *([output] if output and output[-1] != "/" else [])]
+        check_destination(
+            "--csv", csv, [*results, *sources, *([output] if output and output[-1] != "/" else [])]
         )
 
     def prepare(path: str) -> tuple[Any, Iterable[str]]:

@@ -32,7 +32,7 @@ _STATISTICS = {
     "kelly": "Kelly's GLRT",
     "ace": "adaptive coherence estimator",
 }
-_OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_index")
+_OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_index", "capon_power")
 
 
 def make_job(result: xr.Dataset, plan: Plan) -> Job:
@@ -140,6 +140,9 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
         "sinr": Field(test, np.dtype("float32"), {"long_name": "estimated SINR", "units": "dB"}),
         "structure_index": Field(cell, np.dtype("uint8"), {"long_name": "the estimate's class", **flags}),
     }
+    if step.vectors.ndim > 2:  # from which `track` takes broadband sources
+        attrs = {"long_name": "Capon power", "units": "dB"}
+        fields["capon_power"] = Field((*cell, "steering"), np.dtype("float32"), attrs)
     if isinstance(step.rule, Fitted):
         del fields["threshold"]
 

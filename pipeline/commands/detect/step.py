@@ -75,7 +75,7 @@ class Step:
         with np.errstate(divide="ignore", invalid="ignore"):
             fields, tally = self._test(region, arrays)
         for name, array in fields.items():
-            if not has_snapshots and array.ndim > len(self.kept) + 2:
+            if not has_snapshots and array.ndim > len(self.kept) + 3:
                 array = array[..., 0, :]
             fields[name] = np.moveaxis(array, 0, len(self.kept))
         return Piece(fields, tally=tally)
@@ -160,6 +160,8 @@ class Step:
         fields["detection"] = statistic > threshold
         fields["tested"] = counted.any(axis=(-2, -1))
         fields["sinr"] = 10 * np.log10(sinr.astype("float32"))
+        if self.vectors.ndim > 2:
+            fields["capon_power"] = (-10 * np.log10(forms.steering_gain)).astype("float32")
         tally.update(tests=int(np.count_nonzero(counted)), alarms=int(np.count_nonzero(fields["detection"])))
         return fields, tally
 

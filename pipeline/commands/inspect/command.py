@@ -1,15 +1,12 @@
 """``inspect`` on the command line."""
 
-import sys
-from contextlib import redirect_stderr
-
 import click
 
 from mciwm.options import given
 from pipeline.commands.inspect.settings import Settings
 from pipeline.cube.settings import Reading
 from pipeline.files.credentials import redact
-from pipeline.terminal.console import say
+from pipeline.terminal.console import show
 from pipeline.terminal.flags import command
 
 
@@ -26,7 +23,7 @@ def inspect(path: str, settings: Settings, reading: Reading) -> int:
     from pipeline.commands.inspect.listing import lines
 
     for line in lines(path, reading):
-        _show(line)
+        show(line)
     return 0
 
 
@@ -37,17 +34,12 @@ def _verify(path: str) -> int:
     for part, fault in verify(path):
         parts, damaged = parts + 1, damaged + bool(fault)
         if fault:
-            _show(f"{part} {fault}")
+            show(f"{part} {fault}")
     if damaged:
-        _show(
+        show(
             f"damaged: {damaged:,} of the {parts:,} parts of {redact(path)}. "
             "Copy it again, or compute it with --overwrite."
         )
     else:
-        _show(f"sound: all {parts:,} parts of {redact(path)} match their checksums")
+        show(f"sound: all {parts:,} parts of {redact(path)} match their checksums")
     return int(damaged > 0)
-
-
-def _show(line: str) -> None:
-    with redirect_stderr(sys.stdout):  # `say` keeps a file's control characters from the terminal
-        say(line)

@@ -37,7 +37,7 @@ def report(path: str, settings: Settings) -> None:
         result = stack.enter_context(open_stored(path, "icm"))
         hits = stack.enter_context(open_stored(detections, "detections")) if detections else None
         target = Output.at(settings.output or _default_output(path))
-        target.spare(Place.at(source) for source in (path, detections) if source)
+        target.spare(Place.at(source) for source in (path, detections, settings.tracks) if source)
         _refuse_occupied(target.place, settings.overwrite)
 
         from pipeline.commands.report import page
@@ -51,7 +51,7 @@ def report(path: str, settings: Settings) -> None:
         say(f"drawing {result.encoding['source']}")
         if matched > len(positions):
             say(f"warning: the page shows {len(positions)} of {matched} positions; see --select.")
-        sections = [page.section_at(result, hits, position) for position in positions]
+        sections = [page.section_at(result, hits, position, settings.tracks) for position in positions]
         html = page.render(result, hits, sections, matched)
     with blaming(f"cannot write {target.place}"):
         target.place.write_whole(html.encode(errors="replace"))

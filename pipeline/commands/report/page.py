@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import resources
 from pathlib import PurePath
 from typing import Any
@@ -14,11 +15,12 @@ import xarray as xr
 from mciwm import InputError, __version__
 from pipeline.commands.report.sections import Section, section
 from pipeline.plot.pooling import PLANE, kept_axes
+from pipeline.results.tracks import outlines, to_draw
 from pipeline.schema import PREFIX, stamped
 
 # These bound the size of the page.
 MOST_SECTIONS = 6
-MOST_ATTRIBUTES = 200
+MOST_ATTRIBUTES = MOST_TRACKS = 200
 LONGEST_TEXT = 500
 
 _BOOKKEEPING = ("kind", "format_version", "identity", "result_identity", "result_created")
@@ -51,13 +53,22 @@ def positions(result: xr.Dataset, chosen: Mapping[str, int]) -> tuple[list[dict[
     return [dict(zip(kept, position, strict=True)) for position in first], math.prod(map(len, ranges))
 
 
-def section_at(result: xr.Dataset, hits: xr.Dataset | None, position: Mapping[str, int]) -> Section:
-    """The section of one position of the kept axes."""
+def section_at(
+    result: xr.Dataset, hits: xr.Dataset | None, position: Mapping[str, int], tracks: str | None = None
+) -> Section:
+    """The section of one position of the kept axes. ``tracks`` is the path of their table."""
     labels = []
     for dim, index in position.items():
         value = f": {result[dim].values[index]} {result[dim].attrs.get('units', '')}" if dim in result else ""
         labels.append(_text(f"{dim} {index}{value}".strip()))
-    return section(", ".join(labels), result.isel(position), None if hits is None else hits.isel(position))
+    result, hits = result.isel(position), None if hits is None else hits.isel(position)
+    if tracks is None:
+        return section(", ".join(labels), result, hits)
+    table, listed = to_draw(tracks, position), outlines(tracks, hits or result, position)
+    found = section(", ".join(labels), result, hits, table)
+    count = f"{len(listed):,}" + f"; the first {MOST_TRACKS} are listed" * (len(listed) > MOST_TRACKS)
+    rows = [{name: _text(words) for name, words in each.items()} for each in listed[:MOST_TRACKS]]
+    return replace(found, facts=found.facts | {"Tracks": count}, tracks=rows)
 
 
 def render(result: xr.Dataset, hits: xr.Dataset | None, sections: list[Section], matched: int) -> str:

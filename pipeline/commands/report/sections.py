@@ -3,12 +3,13 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import style
 from matplotlib.figure import Figure
@@ -18,7 +19,7 @@ from mciwm.blocks.quality import Quality
 from pipeline.commands.report.advice import Finding, advise
 from pipeline.commands.report.trials import Trials
 from pipeline.cube import bins
-from pipeline.plot import bearings, maps, pictures, views
+from pipeline.plot import bearings, courses, maps, pictures, views
 from pipeline.plot.axes import FIGURE_INCHES
 from pipeline.plot.checks import Fit, check_fit
 from pipeline.plot.pooling import BINS
@@ -41,9 +42,12 @@ class Section:
     facts: dict[str, str]
     findings: list[Finding]
     pictures: list[Picture]
+    tracks: Sequence[dict[str, str]] = ()
 
 
-def section(heading: str, result: xr.Dataset, hits: xr.Dataset | None) -> Section:
+def section(
+    heading: str, result: xr.Dataset, hits: xr.Dataset | None, tracks: pd.DataFrame | None = None
+) -> Section:
     """Reduce and draw a result that has no kept axes."""
     flagged = views.flag_counts(result, views.WHOLE).ravel()
     facts = _facts(result, flagged)
@@ -58,10 +62,13 @@ def section(heading: str, result: xr.Dataset, hits: xr.Dataset | None) -> Sectio
         facts["Drawn"] = f"the first {cells:,} cells; the rest hold no data"
         result, hits = result.isel(range=slice(cells)), hits and hits.isel(range=slice(cells))
     fit = check_fit(result)
-    shown = [
-        Picture(name, base64.b64encode(png(draw)).decode(), caption)
-        for name, draw, caption in _choose(result, hits, fit, bool(flagged.any()))
-    ]
+    chosen = list(_choose(result, hits, fit, bool(flagged.any())))
+    if tracks is not None:
+        caption = (
+            "Each line is a track, with its number at its start." + " The alarms lie under them." * bool(hits)
+        )
+        chosen.insert(0, ("tracks", partial(courses.tracks, hits or result, tracks), caption))
+    shown = [Picture(name, base64.b64encode(png(draw)).decode(), caption) for name, draw, caption in chosen]
     return Section(heading, facts, advise(fit, result.attrs, trials.helps), shown)
 
 

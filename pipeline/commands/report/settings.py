@@ -17,6 +17,7 @@ def _position(text: str) -> tuple[str, int]:
 class Settings:
     output: str | None = option(None, "The page.", "FILE", shown="STEM.report.html", flags=("-o", "--output"))
     detections: str | None = option(None, "Also show what detect found in this result.", "HITS")
+    tracks: str | None = option(None, "Also draw and list this table of `track`.", "FILE")
     select: tuple[tuple[str, int], ...] = option(
         (), "Show one position of a kept axis.", "DIM=POSITION", kind=_position, repeated=True
     )

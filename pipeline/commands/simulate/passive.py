@@ -1,6 +1,5 @@
 """A passive array's recording: far sources of white noise, and tones, in noise of power 1."""
 
-import os
 import wave
 from dataclasses import dataclass, replace
 from math import ceil
@@ -15,7 +14,7 @@ from pipeline.commands.simulate.sensor import Receiver, stream, truth
 from pipeline.commands.simulate.settings import Settings
 from pipeline.engine.job import Arrays, Field, Job, Piece, Region
 from pipeline.engine.labels import digest
-from pipeline.files.faults import blaming
+from pipeline.files.tables import drafted
 from pipeline.schema import stamp
 
 RATE, SOUND = 8000.0, 1500.0  # by default
@@ -105,19 +104,12 @@ def write_wav(work: Job, settings: Settings, path: Path, overwrite: bool) -> Non
     rate, samples, elements = work.frame.attrs["sample_rate"], *work.sizes.values()
     if rate % 1 or 2 * samples * elements >= 2**32 - 44:
         raise InputError("a WAV file takes a whole sample rate, and up to 4 GB. Write .zarr instead.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Name another file, or add --overwrite.")
     power = 1 + sum(10 ** (source.level_db / 10) for source in settings.sources)
     power += sum(2 / rate * 10 ** (tone.level_db / 10) for tone in settings.tones)
-    draft, block = path.with_name(f".{path.name}.{os.urandom(4).hex()}.draft"), work.chunks["pulse"]
-    try:
-        with blaming(f"cannot write {path}"):
-            with draft.open("wb") as raw, wave.open(raw, "wb") as file:
-                file.setparams((elements, 2, int(rate), samples, "NONE", ""))
-                for start in range(0, samples, block):
-                    values = work.step({"pulse": slice(start, min(start + block, samples))}, {}, {}).arrays
-                    counts = values["samples"] * (2**15 / HEADROOM / power**0.5)
-                    file.writeframes(counts.round().clip(-(2**15), 2**15 - 1).astype("i2").tobytes())
-            draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    block = work.chunks["pulse"]
+    with drafted(path, overwrite) as draft, draft.open("wb") as raw, wave.open(raw, "wb") as file:
+        file.setparams((elements, 2, int(rate), samples, "NONE", ""))
+        for start in range(0, samples, block):
+            values = work.step({"pulse": slice(start, min(start + block, samples))}, {}, {}).arrays
+            counts = values["samples"] * (2**15 / HEADROOM / power**0.5)
+            file.writeframes(counts.round().clip(-(2**15), 2**15 - 1).astype("i2").tobytes())

@@ -136,7 +136,8 @@ def _matched(
         )
     matched = _filter(echo * pulses.taper(reading.taper or "none", len(echo), periodic=False), width, mixing)
     data = Compressed(array.data, matched)
-    measured |= {"pulse_reach": matched.reach(echo)} | ({"pulse_bandwidth": width * rate} if rate else {})
+    measured |= {"pulse_reach": matched.reach(echo), "pulse_cells": len(echo) // matched.step}
+    measured |= {"pulse_bandwidth": width * rate} if rate else {}
     if mixing:
         array = array.noted(f"mixed down from {carrier:g} Hz, and decimated by {matched.step}")
     note = f"compressed: a pulse of {len(echo):,} samples leaves {data.shape[-1]:,} cells of the {samples:,}"

@@ -50,7 +50,7 @@ def test_the_bins_are_scipys_however_they_are_read(noise, taper, hop):
 
 def test_complex_samples_lie_about_their_carrier_on_the_files_clock(tmp_path):
     times = np.arange(4000) / RATE
-    samples = np.exp(-2j * np.pi * 250 * times)[:, None] * [1, 1j]
+    samples = np.exp(-2j * np.pi * 251.3 * times)[:, None] * [1, 1j]
     samples[2000, 0] = np.nan
     start = np.datetime64("2020-01-01T00:00:00", "ns")
     coords = {"time": start + (times * 1e9).round().astype("m8[ns]")}
@@ -97,7 +97,7 @@ def test_each_bin_has_its_own_wavelength_in_process_and_in_detect(noise):
 
 @pytest.mark.parametrize("options", [{"auto": True}, {"training": 4}, {"smooth": True}])
 def test_a_tile_of_bins_is_as_in_the_whole(noise, options):
-    cube = pipeline.open_cube(noise[0], stft=64, band="100:900")
+    cube = pipeline.open_cube(noise[0], stft=64, band="30:990")
     whole = pipeline.process(cube, spacing=0.7, wave_speed=1500, angles="-60:60:30", **options).compute()
     hits = pipeline.detect(whole).compute()
     tiled = pipeline.detect(whole.chunk(range=5, scan=20)).compute()
@@ -121,7 +121,7 @@ def test_a_simulated_source_has_its_level_and_its_delays(tmp_path):
 def test_a_weak_moving_source_is_followed_beside_a_loud_one(tmp_path):
     path = simulate(tmp_path / "in.wav", f"--seconds 20 {LINE} --source -10,0,20 --source 10,0.5,-5")
     cube = pipeline.open_cube(path, **BAND)
-    result = pipeline.process(cube, spacing=1.25, wave_speed=1500, angles="-90:90:1", icm=False).compute()
+    result = pipeline.process(cube, spacing=1.25, wave_speed=1500, angles="-90:90:1", auto=True).compute()
     for time, row in zip(result.time.values[2:], bearings.record(result)[2:], strict=True):
         peaks = find_peaks(row)[0]
         found = result.angle.values[peaks[np.argsort(row[peaks])[-2:]]]

@@ -1,0 +1,1 @@
+"""From alarms to contacts, and with Stone Soup from contacts to tracks."""

@@ -1,0 +1,65 @@
+"""``track`` on the command line."""
+
+import re
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from pipeline.commands.track.settings import Destination, Settings
+from pipeline.terminal.console import say, show
+from pipeline.terminal.flags import command
+
+
+@command("DETECTIONS", Destination, Settings)
+def track(path: str, to: Destination, settings: Settings) -> None:
+    """Join the alarms of `detect` into tracks.
+
+    Writes a row for each track and scan, and prints a line for each track. It needs the extra `track`.
+    """
+    from pipeline.commands.track import flow
+    from pipeline.commands.track.plan import make_plan
+    from pipeline.files import tables
+    from pipeline.results import open_stored
+    from pipeline.results.tracks import outlines
+
+    flow.require_stone_soup()
+    output = to.output or _default_output(path)
+    with ExitStack() as stack:
+        spaces = flow.spaces(stack.enter_context(open_stored(path, "detections")), settings.scan_period)
+        tables.check_destination("-o", output, [path])
+        if to.contacts:
+            tables.check_destination("--contacts", to.contacts, [path, output])
+        first = spaces[0]
+        plan = make_plan(first, settings)
+        say(f"detections: {first.hits.encoding['source']}, {plan.scans:,} scans")
+        for speed in plan.speeds[plan.axes == first.moving]:
+            say(f"greatest speed: {abs(speed * first.unit_speed):.3g} {first.speed_unit} (--max-speed)")
+        add = stack.enter_context(tables.table(output, flow.no_tracks(first), to.overwrite))
+        listed = to.contacts and stack.enter_context(
+            tables.table(to.contacts, flow.no_contacts(first), to.overwrite)
+        )
+        counts = Counter[str]()
+
+        def on_contacts(space: Any, found: Any) -> None:
+            counts.update({kind: len(each.scans) for kind, each in found.items()})
+            if listed:
+                listed(flow.contact_rows(space, found))
+
+        for rows in flow.tracks(spaces, settings, on_contacts):
+            add(rows)
+    found = outlines(output, first.hits)
+    for outline in found:
+        number = outline.pop("track")
+        show(f"track {number}: " + "; ".join(f"{name} {words}" for name, words in outline.items()))
+    show(f"contacts: {sum(counts.values()):,}" + f", in {to.contacts}" * bool(to.contacts))
+    show(f"tracks: {len(found):,}, in {output}")
+
+
+def _default_output(path: str) -> Path:
+    """
+    >>> _default_output("trials/a.icm.detections.zarr/").as_posix()
+    'trials/a.tracks.csv'
+    """
+    name = path.rstrip("/") if "://" not in path else path.partition("?")[0].rstrip("/").rpartition("/")[2]
+    return Path(re.sub(r"(\.icm)?(\.detections)?(\.zarr|\.nc)?$", "", name, count=1) + ".tracks.csv")

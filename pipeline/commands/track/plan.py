@@ -1,0 +1,68 @@
+"""The tracker's settings, from the resolution and the false-alarm rate that the detections record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mciwm import InputError
+from pipeline.commands.track.settings import Settings
+from pipeline.commands.track.space import Space
+
+# In resolution cells: a contact's error, and by default the greatest change from one scan to the next.
+ERROR, RANGE_SPEED, OTHER_SPEED = 0.35, 3.0, 0.5
+AGILITY = 0.02  # the change of speed in a scan, as a share of the greatest speed
+PEAKS_A_CELL = 3  # that noise has in a resolution cell, at most, where that holds many tests
+CROWDED = 0.05  # false contacts in a resolution cell and scan, beyond which tracks cannot be told from them
+
+
+@dataclass(frozen=True)
+class Plan:
+    """For the axes of the space that are tracked, in their steps and in scans."""
+
+    axes: np.ndarray
+    sizes: np.ndarray
+    wraps: np.ndarray
+    widths: np.ndarray
+    speeds: np.ndarray  # the greatest
+    false_contacts: float  # expected in a scan
+    scans: int
+    max_gap: int
+
+    @property
+    def errors(self) -> np.ndarray:
+        return ERROR * self.widths
+
+    @property
+    def agilities(self) -> np.ndarray:
+        return AGILITY * self.speeds
+
+    def require_room(self, false_contacts: float) -> None:
+        if (share := false_contacts / np.prod(np.maximum(self.sizes / self.widths, 1))) > CROWDED:
+            raise InputError(
+                f"there are too many alarms to track: {share:.0%} of the resolution cells hold one "
+                f"at each scan, and the most is {CROWDED:.0%}. "
+                "Run `detect` with a lower --pfa, or with --threshold data."
+            )
+
+    def difference(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """a − b, the short way round."""
+        return (a - b) - self.wraps * self.sizes * np.round((a - b) / self.sizes)
+
+
+def make_plan(space: Space, settings: Settings, broadband: bool = False) -> Plan:
+    axes = np.flatnonzero(space.sizes > 1) if (space.sizes > 1).any() else np.array([0])
+    axes = axes[axes > 0] if broadband else axes
+    speeds = OTHER_SPEED * space.widths
+    if not space.passive:
+        speeds[0] = RANGE_SPEED * space.widths[0]
+    if settings.max_speed:
+        speeds[space.moving] = settings.max_speed / abs(space.unit_speed)
+    elif space.speed_unit == "m/s" and "velocity" in space.hits.coords:
+        speeds[0] = max(speeds[0], float(abs(space.hits["velocity"]).max()) / abs(space.unit_speed))
+    sizes, widths = space.sizes[axes], space.widths[axes]
+    tests = 1 if broadband else space.hits.sizes.get("snapshot", 1)
+    chance = space.hits.attrs["mciwm_pfa"] * tests * np.prod(sizes * np.minimum(PEAKS_A_CELL / widths, 1))
+    scans = space.hits.sizes["scan"]
+    plan = Plan(axes, sizes, space.wraps[axes], widths, speeds[axes], float(chance), scans, settings.max_gap)
+    plan.require_room(chance)
+    return plan

@@ -1,0 +1,35 @@
+"""The options of ``track``."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mciwm.options import check, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    max_speed: float | None = option(
+        None,
+        "The greatest speed along range, in m/s; for passive data, in degrees a second. Without metres it is "
+        "in cells, and without seconds it is for one scan.",
+        "SPEED",
+        kind=float,
+        positive=True,
+        shown="3 resolution cells a scan, or more for a faster Doppler",
+    )
+    scan_period: float | None = option(
+        None, "Seconds from each scan to the next.", "S", kind=float, positive=True, shown="the input's"
+    )
+    max_gap: int = option(15, "A track ends once it goes unseen for more scans than this.", "SCANS", least=1)
+
+    def __post_init__(self) -> None:
+        check(self)
+
+
+@dataclass(frozen=True)
+class Destination:
+    output: Path | None = option(
+        None, "The table of tracks.", "FILE", kind=Path, shown="STEM.tracks.csv", flags=("-o", "--output")
+    )
+    contacts: Path | None = option(None, "Also write a row for each contact.", "FILE", kind=Path)
+    overwrite: bool = option(False, "Replace files that hold other tables.")
