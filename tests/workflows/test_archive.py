@@ -18,7 +18,7 @@ def test_runs_killed_with_sigkill_resume_to_the_unbroken_result(tmp_path):
     assert any(trial.killed and kills.WORKERS < trial.begun < trial.blocks for trial in trials)
 
 
-def test_the_snakemake_workflow_processes_detects_and_reports_from_one_file(tmp_path):
+def test_the_snakemake_workflow_processes_detects_tracks_and_reports_from_one_file(tmp_path):
     shutil.copytree(ROOT / "data/example.zarr", tmp_path / "data/day 1; $HOME.zarr")
     config = yaml.safe_load((ROOT / "workflows/archive/config.yaml").read_text())
     config["process"] |= {"tau": 12, "no-icm": True, "censor": False}
@@ -32,4 +32,5 @@ def test_the_snakemake_workflow_processes_detects_and_reports_from_one_file(tmp_
     hits = open_result(tmp_path / "results/day 1; $HOME.detections.zarr")
     assert hits.mciwm_pfa == pytest.approx(1e-4)
     assert len((tmp_path / "results/day 1; $HOME.csv").read_text().splitlines()) > 1
-    assert "<img" in (tmp_path / "results/day 1; $HOME.report.html").read_text()
+    assert len((tmp_path / "results/day 1; $HOME.tracks.csv").read_text().splitlines()) > 60
+    assert 'alt="tracks"' in (tmp_path / "results/day 1; $HOME.report.html").read_text()

@@ -13,3 +13,5 @@ process:
 detect:
   detector: kelly
   pfa: 1.0e-4
+track:  # leave this section out for no tracks
+  max-gap: 15

@@ -127,10 +127,11 @@ def hour(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recordings", type=Path)
-    microphones(parser.parse_args().recordings)
-    for part in weak_source, noise, hour:
+    recordings = parser.parse_args().recordings
+    for part in hour, weak_source, noise:  # the hour first: a child's peak memory counts what its parent held
         with tempfile.TemporaryDirectory() as folder:
             part(Path(folder))
+    microphones(recordings)
 
 
 if __name__ == "__main__":

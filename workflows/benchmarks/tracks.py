@@ -75,7 +75,7 @@ def sensitivity() -> None:
 def real(recordings: Path) -> None:
     rows = []
     for name in "ipix_hi.dat", "ipix_30_clutter.npy", "ipix_30_target.npy":
-        cube = pipeline.open_cube(recordings / name, fold=32, snapshots=4)
+        cube = pipeline.open_cube(recordings / name, fold=32, snapshots=2)
         result, row = pipeline.process(cube, auto=True, icm=False).compute(), [f"`{name}`"]
         for threshold in "model", "data":
             hits = pipeline.detect(result, pfa=PFA, threshold=threshold).compute()

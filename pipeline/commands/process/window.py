@@ -53,6 +53,8 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
     else:
         reach, basis = factor, ""
     usual = max(_usual_guard(reach), cube.encoding.get("reading", {}).get("pulse_reach", 0))
+    if bins.are_cells_of(cube):  # as few as the taper allows, since the nearest have the most like wavelength
+        usual = cube.encoding.get("reading", {}).get("pulse_reach", usual)
     if training is None and settings.auto:  # as many as the range axis has room for, with no complaint
         room = cube.sizes["range"] - 1 - 2 * _fitted(cube.sizes["range"], 1, guard, usual, quiet=True)[1]
         training = max(min(cells_worth(cube, 2 * cube.sizes["channel"], factor), room), 1)

@@ -8,6 +8,7 @@ from pipeline.schema import stamped
 
 LEAST_DB, SIGMAS = 1.0, 5  # by which a peak must stand out
 TONES = 4  # bins, and at least a tenth of all: the loudest at a bearing, which are left out
+FEW, CLEAR_DB = 3, 6  # contacts in a source's beam, and by how much a tone must pass their median
 
 
 def is_heard(space: Space) -> bool:
@@ -43,12 +44,22 @@ def from_record(space: Space, band: slice) -> Contacts:
 
 
 def explains(space: Space, sources: Contacts, others: Contacts) -> np.ndarray:
-    """Which of the ``others`` lie in the beam of a source. It sets off alarms as it leaves its own null."""
-    found = np.zeros(len(others.scans), bool)
+    """Which of the ``others`` are a source's own alarms.
+
+    A source sets those off in its beam wherever it is not quite cancelled: as it moves, and in bins that
+    learn from other wavelengths. Among the latter, a tone is what stands out.
+    """
+    found, steady = np.zeros(len(others.scans), bool), stamped(space.hits.attrs)["training"]
+    margin = stamped(space.hits.attrs)["guard"] + steady / 2  # bins that learn from one side, and worst
+    places = others.positions.round().astype(int) % space.sizes
     for scan, (_, place) in zip(sources.scans, sources.positions, strict=True):
-        source = space.numbers[round(place) % space.sizes[1]]
+        source, inside = space.numbers[round(place) % space.sizes[1]], []
         for other in range(*np.searchsorted(others.scans, [scan, scan + 1])):
-            cell, own = others.positions[other].round().astype(int) % space.sizes
-            vectors = space.vectors(cell)
-            found[other] |= abs(np.vdot(vectors[source], vectors[space.numbers[own]])) ** 2 >= ALIKE / 4
+            vectors = space.vectors(places[other, 0])
+            if abs(np.vdot(vectors[source], vectors[space.numbers[places[other, 1]]])) ** 2 >= ALIKE / 4:
+                inside.append(other)
+        levels, cells = others.sinr_db[inside], places[inside, 0]
+        found[inside] |= np.minimum(cells, space.sizes[0] - 1 - cells) < margin
+        if not steady or len(inside) >= FEW:
+            found[inside] |= levels < (np.median(levels) + CLEAR_DB if steady else np.inf)
     return found

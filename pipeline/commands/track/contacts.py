@@ -11,6 +11,7 @@ from pipeline.schema import stamped
 
 # Sidelobes, as shares of the peak's amplitude. Cancelling clutter raises those over the steering vectors.
 STEERING_SIDELOBE, RANGE_SIDELOBE = 0.6, 0.15
+HIGH_LOBE = 0.3  # of the plain beam: above those of an even line, as a ring's are
 NOISE = 2.0  # the amplitude by which noise can lift a sidelobe
 
 
@@ -61,9 +62,10 @@ def _no_sidelobes(space: Space, cells: np.ndarray, vectors: np.ndarray, amplitud
         near[peak] = False
         if len(others := np.flatnonzero(near)):
             bank = space.vectors(cells[peak])
-            alike = np.abs(bank[vectors[others]] @ bank[vectors[peak]].conj()) ** 2 >= ALIKE
-            weak = (apart[others] <= reach) & (amplitudes[others] <= bound[others])
-            lobe = alike & ((apart[others] <= width) | (apart[others] > reach))
+            pattern = np.abs(bank[vectors[others]] @ bank[vectors[peak]].conj())
+            plain = np.where(pattern > HIGH_LOBE, pattern * amplitudes[peak] + NOISE, 0)
+            weak = (apart[others] <= reach) & (amplitudes[others] <= np.maximum(bound[others], plain))
+            lobe = (pattern**2 >= ALIKE) & ((apart[others] <= width) | (apart[others] > reach))
             own[others[weak | lobe]] = False
     return own
 

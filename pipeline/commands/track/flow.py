@@ -51,8 +51,7 @@ def contacts(space: Space) -> Iterator[tuple[slice, dict[str, Contacts]]]:
             yield band, {ALARMS: found}
             continue
         sources = broadband.from_record(space, band)
-        if not space.hits.attrs[PREFIX + "training"]:
-            found = found(~broadband.explains(space, sources, found))
+        found = found(~broadband.explains(space, sources, found))
         yield band, {ALARMS: found, BROADBAND: sources}
 
 

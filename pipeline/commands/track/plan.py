@@ -9,9 +9,9 @@ from pipeline.commands.track.settings import Settings
 from pipeline.commands.track.space import Space
 
 # In resolution cells: a contact's error, and by default the greatest change from one scan to the next.
-ERROR, RANGE_SPEED, OTHER_SPEED = 0.35, 3.0, 0.5
-AGILITY = 0.02  # the change of speed in a scan, as a share of the greatest speed
-PEAKS_A_CELL = 3  # that noise has in a resolution cell, at most, where that holds many tests
+ERROR, RANGE_SPEED, BIN_SPEED, OTHER_SPEED = 0.4, 3.0, 1.0, 0.25
+AGILITY = 0.015  # the change of speed in a scan, as a share of the greatest speed
+PEAKS_A_CELL = 2  # that noise has in a resolution cell, at most, where that holds many tests
 CROWDED = 0.05  # false contacts in a resolution cell and scan, beyond which tracks cannot be told from them
 
 
@@ -37,7 +37,8 @@ class Plan:
         return AGILITY * self.speeds
 
     def require_room(self, false_contacts: float) -> None:
-        if (share := false_contacts / np.prod(np.maximum(self.sizes / self.widths, 1))) > CROWDED:
+        """Refuse so many false contacts in a scan."""
+        if (share := false_contacts / np.prod(self.sizes / self.widths)) >= CROWDED:
             raise InputError(
                 f"there are too many alarms to track: {share:.0%} of the resolution cells hold one "
                 f"at each scan, and the most is {CROWDED:.0%}. "
@@ -53,8 +54,7 @@ def make_plan(space: Space, settings: Settings, broadband: bool = False) -> Plan
     axes = np.flatnonzero(space.sizes > 1) if (space.sizes > 1).any() else np.array([0])
     axes = axes[axes > 0] if broadband else axes
     speeds = OTHER_SPEED * space.widths
-    if not space.passive:
-        speeds[0] = RANGE_SPEED * space.widths[0]
+    speeds[0] = (BIN_SPEED if space.passive else RANGE_SPEED) * space.widths[0]
     if settings.max_speed:
         speeds[space.moving] = settings.max_speed / abs(space.unit_speed)
     elif space.speed_unit == "m/s" and "velocity" in space.hits.coords:
@@ -64,5 +64,5 @@ def make_plan(space: Space, settings: Settings, broadband: bool = False) -> Plan
     chance = space.hits.attrs["mciwm_pfa"] * tests * np.prod(sizes * np.minimum(PEAKS_A_CELL / widths, 1))
     scans = space.hits.sizes["scan"]
     plan = Plan(axes, sizes, space.wraps[axes], widths, speeds[axes], float(chance), scans, settings.max_gap)
-    plan.require_room(chance)
+    plan.require_room(space.hits.attrs["mciwm_pfa"] * tests * np.prod(sizes / widths))
     return plan

@@ -151,7 +151,9 @@ class Space:
 
     @cached_property
     def _labels(self) -> dict[str, tuple[str, np.ndarray]]:
-        coords = {str(name): each for name, each in self.hits.coords.items()}
+        coords = {
+            str(name): each for name, each in sorted(self.hits.coords.items(), key=lambda pair: str(pair[0]))
+        }
         if not (is_bank(self.hits["steering_vector"]) or "steering" in self.bank):
             del coords["steering"]  # mere numbers
         labels = {

@@ -57,10 +57,10 @@ class Tracker:
     def step(self, scan: int, time: float, contacts: Contacts) -> Iterator[tuple[Course, list[Fix]]]:
         """Take one scan's contacts, and give the fixes of confirmed tracks that are ready."""
         plan, free = self.plan, np.ones(len(contacts.scans), bool)
-        # One contact's worth is not counted, so that a target does not pass for clutter as it is confirmed.
+        # A few are not counted, so that a target does not pass for clutter while it is being confirmed.
         rate = max(plan.false_contacts, (self.strays - FEWEST_CONTACTS) / max(self.counted, 1))
         if self.strays > ENOUGH:
-            plan.require_room(rate)
+            plan.require_room(self.strays / self.counted)
         self._share([c for c in self.courses if c.confirmed], contacts, free, time, rate)
         self.strays += free.sum() - self.strays / RECENT
         self.counted += 1 - self.counted / RECENT

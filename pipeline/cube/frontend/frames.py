@@ -15,6 +15,7 @@ from pipeline.cube.frontend.transforms import Frames
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.selection import POSITION
 from pipeline.cube.settings import Reading
+from pipeline.cube.variables import finished
 
 FEWEST_SNAPSHOTS = 8  # frames to a scan, by default
 
@@ -150,10 +151,10 @@ def _times(array: Labelled, positions: np.ndarray, rate: float) -> xr.Variable:
         return xr.Variable("pulse", seconds, attrs)
     if clock.attrs.get("long_name") == POSITION:
         return xr.Variable("pulse", seconds + clock[0].values / rate, attrs)
-    whole, unit = positions.astype(int), SECONDS.get(str(clock.attrs.get("units")))
+    whole = positions.astype(int)
+    clock, rest = finished(clock[whole]), (positions - whole) / rate
     if clock.dtype.kind in "mM":
-        rest = ((positions - whole) / rate * 1e9).astype("m8[ns]")
-        return xr.Variable("pulse", clock[whole].values + rest, {"long_name": "time"})
-    if unit and clock.dtype.kind in "iuf":
-        seconds = clock[whole].values.astype(float) * unit + (positions - whole) / rate
+        return xr.Variable("pulse", clock.values + (rest * 1e9).astype("m8[ns]"), {"long_name": "time"})
+    if (unit := SECONDS.get(str(clock.attrs.get("units")))) and clock.dtype.kind in "iuf":
+        seconds = clock.values.astype(float) * unit + rest
     return xr.Variable("pulse", seconds, attrs)

@@ -18,6 +18,7 @@ from pipeline.cube.frontend.transforms import Bins, Compressed
 from pipeline.cube.labelled import Labelled, deferred
 from pipeline.cube.selection import POSITION
 from pipeline.cube.settings import Reading
+from pipeline.cube.variables import finished
 from pipeline.readers.archive import ELAPSED
 from pipeline.readers.lazy import Held, Mapped, Ramp
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from mciwm.signals.compression import MatchedFilter
 
 SECONDS = {"s": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+TIMES_READ = 2**14  # of a coordinate, to find its rate
 SLOWEST_RADAR = 2e5  # samples a second. Below it, a recording of unknown carrier may well be a sonar's.
 
 
@@ -85,8 +87,9 @@ def rate_along(array: Labelled, dim: str) -> float | None:
     """From a coordinate of evenly spaced times."""
     if (coordinate := array.coords.get(dim)) is None or coordinate.size < 2:
         return None
-    if coordinate.dtype.kind == "m":
-        times = coordinate.values / np.timedelta64(1, "s")
+    coordinate = finished(coordinate[:TIMES_READ])
+    if coordinate.dtype.kind in "mM":
+        times = (coordinate.values - coordinate.values[0]) / np.timedelta64(1, "s")
     elif coordinate.dtype.kind in "iuf" and (unit := SECONDS.get(str(coordinate.attrs.get("units")))):
         times = coordinate.values.astype(float) * unit
     else:
