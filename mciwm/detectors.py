@@ -59,6 +59,19 @@ def gains(inverse: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("ki,...ik->...k", vectors.conj(), steered).real
 
 
+def own_gains(samples: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """vᴴM⁻¹v, where M is the sample covariance of ``samples`` (..., cell, snapshot, m), loaded.
+
+    The loading is its median eigenvalue, which is about the noise. ``vectors`` is (cell, steering, m).
+    """
+    valid = np.isfinite(samples).all(-1, keepdims=True)
+    z, m = np.where(valid, samples, 0).astype(complex), samples.shape[-1]
+    values, bases = np.linalg.eigh(z.mT @ z.conj() / np.maximum(valid.sum(-2, keepdims=True), 1))
+    loading = np.median(values[..., -min(m, z.shape[-2]) :], axis=-1, keepdims=True)
+    loading = np.where(values[..., -1:] > 0, np.maximum(loading, 1e-10 * values[..., -1:]), np.nan)
+    return np.sum(np.abs(vectors @ bases.conj()) ** 2 / (values + loading)[..., None, :], axis=-1)
+
+
 def invert(icm: np.ndarray) -> np.ndarray:
     """M⁻¹, or NaN where it cannot be trusted."""
     usable = np.isfinite(icm).all(axis=(-2, -1))

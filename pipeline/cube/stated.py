@@ -11,6 +11,8 @@ from mciwm import InputError
 
 LIGHT = 299_792_458.0
 LOWEST_RADAR = 2e6  # Hz. A lower carrier is a sonar's, or is not in Hz.
+SECONDS = dict.fromkeys(("s", "sec", "second", "seconds"), 1.0)  # in each unit of time
+SECONDS |= {"min": 60, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 
 # The attributes that state each quantity, in any letter case and in SI units. The first is ours.
 NAMES = {

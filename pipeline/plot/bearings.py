@@ -11,6 +11,8 @@ from pipeline.plot import maps, views
 from pipeline.plot.axes import Scale, field
 from pipeline.plot.pooling import BINS, average, pool, take
 
+AROUND, MOST_VALUES = 11, 2**23  # the bins that a tone is compared with; and of a picture, in memory
+
 
 def has(result: xr.Dataset) -> bool:
     """Whether the result runs over frequency and bearing."""
@@ -53,12 +55,17 @@ def record(result: xr.Dataset, conventional: bool = False) -> np.ndarray:
 
 
 def frequency_time(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The Capon power over frequency and time, at its peak over the bearings."""
+    """Tones over frequency and time: the Capon power over that of the bins around, at its peak in bearing."""
+    from scipy.ndimage import median_filter
+
     if not bins.are_cells_of(result):
         raise InputError("this picture runs over frequency, and so needs --stft.")
-    peaks = pool(take(result, "steering_gain"), lambda gain: 1 / gain.min(-1), limits=(BINS[1], BINS[0]))
+    rows = max(min(BINS[1], MOST_VALUES // BINS[0] // result.sizes["steering"]), 1)
+    power = views.decibels(pool(take(result, "steering_gain"), np.reciprocal, limits=(rows, BINS[0])))
+    above = (power - median_filter(np.nan_to_num(power), (1, AROUND, 1), mode="mirror")).max(-1)
     scales = Scale.of(result, "range"), Scale.of(result, "scan")
-    return field(ax, "Frequency and time", views.decibels(peaks).T, *scales, views.level(result))
+    limits = 0, np.fmax.reduce(above, axis=None, initial=6)
+    return field(ax, "Frequency and time", above.T, *scales, "dB over the bins around", limits=limits)
 
 
 def frequency_bearing(result: xr.Dataset, ax: Axes | None = None) -> Axes:

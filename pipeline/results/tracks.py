@@ -1,6 +1,7 @@
 """The table that ``track`` writes, read in pieces: a line on each track, and rows to draw."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -13,6 +14,11 @@ from pipeline.files.faults import blaming
 NEEDED = ("track", "scan_index", "range_index", "sinr_db", "speed", "seen")
 PLACES = ("frequency", "range", "range_index"), ("velocity", "doppler", "angle", "steering")
 ROWS_AT_ONCE, MOST_DRAWN = 50_000, 100_000
+
+
+def mark(identity: object) -> str:
+    """What the column ``result`` says of the result with this identity."""
+    return f"r{str(identity)[:8]}" if identity else "unstored"
 
 
 def _pieces(path: str | os.PathLike, chosen: Mapping[str, int]) -> Iterator[pd.DataFrame]:
@@ -45,7 +51,9 @@ def outlines(
     cell = [name for name in PLACES[0] if name in rows][:1] * (hits.sizes["range"] > 1)
     labels = [name for name in PLACES[1] if name in rows and (name != "doppler" or "velocity" not in rows)]
     places = [*cell, *(labels[:-1] if labels[-1:] == ["steering"] and len(labels) > 1 else labels)]
-    kept = [name for name in rows if name.endswith("_index") and name not in NEEDED and not chosen]
+    places = places if hits.sizes["steering"] > 1 else cell
+    indices = [name for name in rows if name.endswith("_index") and name not in NEEDED and not chosen]
+    kept = [name.removesuffix("_index") for name in indices]
 
     def span(number: int, name: str, unit: str = "") -> str:
         unit = unit or (str(hits[name].attrs.get("units", "")) if name in hits.coords else "")
@@ -53,7 +61,7 @@ def outlines(
 
     return [
         {"track": str(number)}
-        | {name.removesuffix("_index"): str(first.at[number, name]) for name in kept}
+        | {dim: str(first.at[number, dim if dim in rows else f"{dim}_index"]) for dim in kept}
         | ({"kind": str(first.at[number, "kind"])} if "kind" in rows else {})
         | {"scans": f"{span(number, 'scan_index')} (seen in {total['seen']:,.0f})"}
         | ({"time": span(number, "time")} if "time" in rows else {})
@@ -67,13 +75,20 @@ def outlines(
 def _word(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return str(value)
+    return re.sub(r"(T[\d:]{8}\.\d{3})\d+$", r"\1", str(value))  # a time, to the millisecond
 
 
-def to_draw(path: str | os.PathLike, chosen: Mapping[str, int]) -> pd.DataFrame:
-    """The rows; of a long table, those of every so many scans, and each track's ends."""
+def to_draw(path: str | os.PathLike, identity: object, chosen: Mapping[str, int]) -> pd.DataFrame:
+    """The rows; of a long table, those of every so many scans, and each track's ends.
+
+    They must be of the result with this ``identity``.
+    """
     held, step = pd.DataFrame(), 1
     for piece in _pieces(path, chosen):
+        if not set(piece.get("result", ())) <= {mark(identity), mark(None)}:
+            raise InputError(
+                f"{path} holds the tracks of another result. Run `track` on this one's detections."
+            )
         held = pd.concat([held, piece], ignore_index=True) if len(held) else piece
         step *= 2 if len(held) > MOST_DRAWN else 1
         inner = held.duplicated("track") & held.duplicated("track", keep="last")

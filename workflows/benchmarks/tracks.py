@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -75,10 +76,11 @@ def sensitivity() -> None:
 def real(recordings: Path) -> None:
     rows = []
     for name in "ipix_hi.dat", "ipix_30_clutter.npy", "ipix_30_target.npy":
-        cube = pipeline.open_cube(recordings / name, fold=32, snapshots=2)
+        cube = pipeline.open_cube(recordings / name, fold=32, snapshots=4)
         result, row = pipeline.process(cube, auto=True, icm=False).compute(), [f"`{name}`"]
         for threshold in "model", "data":
-            hits = pipeline.detect(result, pfa=PFA, threshold=threshold).compute()
+            with warnings.catch_warnings(action="ignore"):  # that the thresholds come from a fit to the tail
+                hits = pipeline.detect(result, pfa=PFA, threshold=threshold).compute()
             row.append(f"{int(hits['detection'].sum()):,} → {pipeline.track(hits)['track'].nunique()}")
         rows.append(row)
     print_table(["recording", "alarms → tracks, model thresholds", "thresholds from the data"], rows)
@@ -86,7 +88,7 @@ def real(recordings: Path) -> None:
 
 def cost(folder: Path) -> None:
     rows = []
-    for scans, cells in (12_500, 1024), (200, 65_536), (25_000, 1024):
+    for scans, cells in (13_500, 1024), (216, 65_536), (27_000, 1024):
         cube, result, hits = (folder / f"{name}.zarr" for name in ("cube", "result", "hits"))
         measure("simulate", cube, "--scans", scans, "--cells", cells, "--regimes", "sea", "--overwrite")
         measure("process", cube, "--no-icm", "--precision", "single", "-o", result, "--overwrite")

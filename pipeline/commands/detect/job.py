@@ -57,6 +57,8 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
         rises=rises,
         ladder=ladder,
         shortcut=plan.stored is None and plan.bank.shortcut,
+        compressed=result.attrs[PREFIX + "training"] > 0
+        and result.attrs.get(PREFIX + "pulse_cells", 0) > result.attrs[PREFIX + "guard"],
     )
     work = _lay_out(result, step, _frame(result, plan))
     if isinstance(rule, Fitted) and plan.calibrate:
@@ -149,7 +151,7 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     scan_dims = dict.fromkeys(HISTORY, PAST) | {"mahalanobis": "scan"}
     if step.stored is not None or step.guarded:
         scan_dims |= dict.fromkeys(Forms._fields, "scan")
-    if step.stored is None or step.guarded:
+    if step.stored is None or step.guarded or step.vectors.ndim > 2:
         scan_dims["samples"] = "scan"
     if step.guarded and not step.lag:
         scan_dims[MISMATCH] = "scan"
@@ -165,6 +167,8 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     values = sizes.get("snapshot", 1) * max(count, step.stored_vectors.shape[-2], m * step.guarded)
     if "inverse_band" in inputs:
         values += result.sizes["band_row"] * result.sizes["band_lag"] + sizes.get("snapshot", 1) * m
+    if step.vectors.ndim > 2 and not step.own:
+        values += m * (m + count) // 2
     if isinstance(step.shortcut, Pairs):
         values += 2 * m * len(step.shortcut.spatial) // 5
     if step.guarded and step.ladder:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mciwm import band, detectors
 from mciwm.blocks.quality import Quality
-from mciwm.detectors import Detector, Forms
+from mciwm.detectors import Detector, Forms, own_gains
 from mciwm.pairs import Pairs
 from mciwm.thresholds import Table, changes, exact
 from mciwm.thresholds.ladder import Ladder
@@ -21,6 +21,7 @@ from pipeline.schema import HELD_OUT
 PAST = "past_scan"  # the small variables, as far back as a threshold looks
 LAGGED = "lagged_scan"  # icm or inverse_band, from the scan whose estimate tests the block's first
 MISMATCH = HELD_OUT + "mismatch"
+LOUD = 30  # times the usual zᴴM⁻¹z
 FITTED_TO = "fitted_to"  # a field that only the calibration asks for
 
 
@@ -53,6 +54,7 @@ class Step:
     rises: Rises | None = None  # None: thresholds do not follow a rise in power
     ladder: Ladder | None = None  # None: the result is of the papers' filter
     shortcut: band.Shortcut = False
+    compressed: bool = False  # whether a cell's training cells hold its range sidelobes
 
     @property
     def guarded(self) -> bool:
@@ -161,7 +163,16 @@ class Step:
         fields["tested"] = counted.any(axis=(-2, -1))
         fields["sinr"] = 10 * np.log10(sinr.astype("float32"))
         if self.vectors.ndim > 2:
-            fields["capon_power"] = (-10 * np.log10(forms.steering_gain)).astype("float32")
+            # Neighbouring bins have other wavelengths, and would pull a bearing toward broadside.
+            gain = (
+                forms.steering_gain
+                if self.own
+                else own_gains(arrays["samples"], self.vectors[region["range"]])
+            )
+            fields["capon_power"] = (-10 * np.log10(gain)).astype("float32")
+        if self.compressed:
+            loud = (forms.mahalanobis > LOUD * self.vectors.shape[-1]).any(-1) & fields["tested"]
+            tally["unmatched"] = int(np.count_nonzero(loud & ~fields["detection"].any(axis=(-2, -1))))
         tally.update(tests=int(np.count_nonzero(counted)), alarms=int(np.count_nonzero(fields["detection"])))
         return fields, tally
 

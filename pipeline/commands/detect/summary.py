@@ -37,6 +37,11 @@ def outcome(tally: Counter[str], pfa: float) -> Iterator[str]:
         yield f"thresholds raised: {tally['changed']:,} of {tally['cells']:,} cell-scans, at a change"
     if tally["risen"]:
         yield f"thresholds raised: {tally['risen']:,} of {tally['cells']:,} cell-scans, where the power rose"
+    if tally["unmatched"]:
+        yield (
+            f"loud, but no alarm: {tally['unmatched']:,} cell-scans. A strong echo's own range sidelobes can "
+            "cancel it: try more steering vectors, or `process` with --taper or a wider --guard"
+        )
 
 
 def caution(tally: Counter[str]) -> str | None:

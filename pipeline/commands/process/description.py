@@ -21,6 +21,8 @@ def describe(plan: Plan) -> Iterator[str]:
         enough = min(max(2, ceil(2 * model.channels * model.oversampling / model.snapshots)), others)
         steady = "a steady tone" if bins.are_cells_of(plan.cube) else "a target that stays in its cell"
         yield f"  {steady} is learnt as interference. To find it: --training {enough}"
+    if plan.training and bins.are_cells_of(plan.cube):
+        yield "  those have other wavelengths, which pulls the report's bearings toward broadside"
     if model.oversampling > 1:
         worth = model.snapshots / model.oversampling
         yield f"oversampling: {model.oversampling:g}, so N is worth {worth:.3g} independent snapshots"

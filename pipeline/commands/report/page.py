@@ -64,7 +64,10 @@ def section_at(
     result, hits = result.isel(position), None if hits is None else hits.isel(position)
     if tracks is None:
         return section(", ".join(labels), result, hits)
-    table, listed = to_draw(tracks, position), outlines(tracks, hits or result, position)
+    table, listed = (
+        to_draw(tracks, result.attrs.get(PREFIX + "identity"), position),
+        outlines(tracks, hits or result, position),
+    )
     found = section(", ".join(labels), result, hits, table)
     count = f"{len(listed):,}" + f"; the first {MOST_TRACKS} are listed" * (len(listed) > MOST_TRACKS)
     rows = [{name: _text(words) for name, words in each.items()} for each in listed[:MOST_TRACKS]]

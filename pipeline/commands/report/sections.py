@@ -164,7 +164,9 @@ def _passive(result: xr.Dataset) -> Iterator[tuple[str, Draw, str]]:
         )
         yield "frequency-bearing", partial(bearings.frequency_bearing, result), caption
     if bins.are_cells_of(result):
-        caption = "The Capon power at its peak over the bearings. A tone is an upright line."
+        caption = (
+            "How far each bin stands out from those around it, at any bearing. A tone is an upright line."
+        )
         yield "frequency-time", partial(bearings.frequency_time, result), caption
 
 

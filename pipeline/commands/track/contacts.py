@@ -20,7 +20,7 @@ class Contacts(NamedTuple):
     positions: np.ndarray  # (contact, axis)
     sinr_db: np.ndarray
 
-    def __call__(self, chosen: np.ndarray | slice) -> "Contacts":
+    def some(self, chosen: np.ndarray | slice) -> "Contacts":
         return Contacts(*(each[chosen] for each in self))
 
 
@@ -67,6 +67,10 @@ def _no_sidelobes(space: Space, cells: np.ndarray, vectors: np.ndarray, amplitud
             weak = (apart[others] <= reach) & (amplitudes[others] <= np.maximum(bound[others], plain))
             lobe = (pattern**2 >= ALIKE) & ((apart[others] <= width) | (apart[others] > reach))
             own[others[weak | lobe]] = False
+            if len(space.bank) == 2:  # few elements may be left to tell angles by, once clutter is cancelled
+                dopplers = space.bank["doppler"].rank[vectors]
+                same = np.abs(dopplers[others] - dopplers[peak]) <= space.widths[1] / 2
+                own[others[same & (apart[others] <= width)]] = False
     return own
 
 

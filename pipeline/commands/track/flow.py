@@ -14,6 +14,7 @@ from pipeline.commands.track.plan import make_plan
 from pipeline.commands.track.settings import Settings
 from pipeline.commands.track.space import Space
 from pipeline.files.tables import Columns
+from pipeline.results.tracks import mark
 from pipeline.schema import PREFIX
 
 if TYPE_CHECKING:
@@ -47,19 +48,18 @@ def spaces(hits: xr.Dataset, scan_period: float | None = None) -> list[Space]:
 def contacts(space: Space) -> Iterator[tuple[slice, dict[str, Contacts]]]:
     """Each band of scans, and its contacts of each kind."""
     for band, found in from_alarms(space):
-        if not broadband.is_heard(space):
+        if broadband.is_heard(space):
+            sources, others = broadband.separate(space, band, found)
+            yield band, {ALARMS: others, BROADBAND: sources}
+        else:
             yield band, {ALARMS: found}
-            continue
-        sources = broadband.from_record(space, band)
-        found = found(~broadband.explains(space, sources, found))
-        yield band, {ALARMS: found, BROADBAND: sources}
 
 
 def contact_rows(space: Space, kinds: dict[str, Contacts]) -> Columns:
     joined = Contacts(*map(np.concatenate, zip(*kinds.values(), strict=True)))
     kind = np.repeat(list(kinds), [len(each.scans) for each in kinds.values()])
     order = np.argsort(joined.scans, kind="stable")
-    return _rows(space, joined(order), kind[order])
+    return _rows(space, joined.some(order), kind[order])
 
 
 def _rows(space: Space, found: Contacts, kind: np.ndarray) -> dict[str, np.ndarray]:
@@ -83,6 +83,7 @@ def _as_track(space: Space, number: int, rows: Columns, speeds: np.ndarray) -> C
         "speed": np.array([float(f"{each:.5g}") for each in speeds * space.unit_speed]),
         "speed_unit": np.repeat(space.speed_unit, len(speeds)),
         "seen": np.isfinite(rows["sinr_db"]).astype(int),
+        "result": np.repeat(mark(space.hits.attrs.get(PREFIX + "result_identity")), len(speeds)),
     }
 
 
@@ -106,7 +107,7 @@ def tracks(
                 ends = np.searchsorted(each.scans, np.arange(band.start, band.stop + 1))
                 for scan, start, stop in zip(count(band.start), ends, ends[1:]):
                     for course, fixes in trackers[kind].step(
-                        scan, space.times[scan], each(slice(start, stop))
+                        scan, space.times[scan], each.some(slice(start, stop))
                     ):
                         number, before = begun.pop(course) if course in begun else (next(numbers), [])
                         if not course.ended:

@@ -10,8 +10,8 @@ from mciwm.options import check, option
 class Settings:
     max_speed: float | None = option(
         None,
-        "The greatest speed along range, in m/s; for passive data, in degrees a second. Without metres it is "
-        "in cells, and without seconds it is for one scan.",
+        "The greatest speed, in the unit that the command prints: m/s if range is in metres and the scans "
+        "have times, and else such as cells/scan or degrees/s.",
         "SPEED",
         kind=float,
         positive=True,

@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from pipeline.cube import bins
+from pipeline.cube.stated import SECONDS
 from pipeline.cube.steering import is_bank
 from pipeline.geometry import grid
 from pipeline.schema import stamped
 
-SECONDS = {"s": 1, "sec": 1, "second": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "min": 60}
 ALIKE = 0.5  # the squared correlation of steering vectors at the edge of a beam
 
 
@@ -178,7 +178,7 @@ class Space:
         return found
 
 
-OURS = ("track", "kind", "speed", "speed_unit", "sinr_db", "seen")  # the tables' other columns
+OURS = ("track", "kind", "speed", "speed_unit", "sinr_db", "seen", "result")  # the tables' other columns
 
 
 def _between(values: np.ndarray, at: np.ndarray, nearest: np.ndarray, wraps: bool = False) -> np.ndarray:

@@ -73,7 +73,7 @@ class Tracker:
 
         needed = log(max(rate * plan.scans, 1) / FALSE_TRACKS)
         for course in self.courses:
-            course.confirmed |= course.score >= needed and len(course.fixes) >= FEWEST_CONTACTS
+            course.confirmed |= course.score >= needed and course.sure >= FEWEST_CONTACTS
             gap = plan.max_gap if course.confirmed else min(TENTATIVE_GAP * len(course.fixes), plan.max_gap)
             lost = course.score + (scan - course.scan - gap - 0.5) * MISS < course.best
             course.ended = lost or scan == plan.scans - 1

@@ -10,7 +10,7 @@ import xarray as xr
 from mciwm import InputError
 from pipeline.cube import bins, folding, notation, stated
 from pipeline.cube.frontend import pulses
-from pipeline.cube.frontend.ranging import SECONDS, rate_along
+from pipeline.cube.frontend.ranging import rate_along
 from pipeline.cube.frontend.transforms import Frames
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.selection import POSITION
@@ -155,6 +155,6 @@ def _times(array: Labelled, positions: np.ndarray, rate: float) -> xr.Variable:
     clock, rest = finished(clock[whole]), (positions - whole) / rate
     if clock.dtype.kind in "mM":
         return xr.Variable("pulse", clock.values + (rest * 1e9).astype("m8[ns]"), {"long_name": "time"})
-    if (unit := SECONDS.get(str(clock.attrs.get("units")))) and clock.dtype.kind in "iuf":
+    if (unit := stated.SECONDS.get(str(clock.attrs.get("units")))) and clock.dtype.kind in "iuf":
         seconds = clock.values.astype(float) * unit + rest
     return xr.Variable("pulse", seconds, attrs)

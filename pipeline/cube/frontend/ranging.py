@@ -25,7 +25,6 @@ from pipeline.readers.lazy import Held, Mapped, Ramp
 if TYPE_CHECKING:
     from mciwm.signals.compression import MatchedFilter
 
-SECONDS = {"s": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 TIMES_READ = 2**14  # of a coordinate, to find its rate
 SLOWEST_RADAR = 2e5  # samples a second. Below it, a recording of unknown carrier may well be a sonar's.
 
@@ -90,7 +89,7 @@ def rate_along(array: Labelled, dim: str) -> float | None:
     coordinate = finished(coordinate[:TIMES_READ])
     if coordinate.dtype.kind in "mM":
         times = (coordinate.values - coordinate.values[0]) / np.timedelta64(1, "s")
-    elif coordinate.dtype.kind in "iuf" and (unit := SECONDS.get(str(coordinate.attrs.get("units")))):
+    elif coordinate.dtype.kind in "iuf" and (unit := stated.SECONDS.get(str(coordinate.attrs.get("units")))):
         times = coordinate.values.astype(float) * unit
     else:
         return None

@@ -96,3 +96,12 @@ def test_both_movers_of_a_real_fmcw_frame_are_alarms(alarms, recordings):
     found = alarms(recordings / "fmcw_two_movers.npy", f"{FMCW} --auto")
     speeds = [row["velocity"] for row in found if abs(row["range"] - 2.9) < 0.15]
     assert min(speeds) < -0.4 < 0.4 < max(speeds)
+
+
+def test_a_loud_echo_that_its_own_sidelobes_cancel_is_pointed_out(cli, tmp_path):
+    pulse = "lfm:20e-6,2e6"
+    scene = "--sample-rate 4e6 --cells 400 --channels 1 --pulses 8 --scans 8 --prf 1000 --carrier 1e9"
+    cli("simulate", tmp_path / "r.zarr", "--raw", pulse, *scene.split(), "--echo", "5000,30,0,40")
+    for guard, pointed_out in (5, True), (80, False):
+        cli("process", tmp_path / "r.zarr", "--compress", pulse, "--guard", guard, "--overwrite")
+        assert ("but no alarm" in cli("detect", tmp_path / "r.icm.zarr", "--overwrite").out) == pointed_out

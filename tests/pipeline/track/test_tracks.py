@@ -159,3 +159,26 @@ def test_a_moving_broadband_source_and_a_tone_are_a_track_each(cli, tmp_path):
     tone = table.query("kind == 'alarms'")
     assert (table.track.nunique(), tone.track.nunique()) == (2, 1)
     assert (tone.frequency.mean(), tone.angle.mean()) == pytest.approx((400, -30), abs=2)
+
+
+@pytest.mark.parametrize(
+    ("scene", "training", "expected"),
+    [
+        ("--tone 190,30,35 --tone 440,30,35 --source 30,0,5", 8, [("alarms", 30)] * 2 + [("broadband", 30)]),
+        ("--tone 200,30,35", 8, [("alarms", 30)]),
+        ("--source 60,0,10", 8, [("broadband", 60)]),
+        ("--source 84,0,10", 0, [("broadband", 84)]),
+    ],
+)
+def test_passive_tracks_have_their_bearings(cli, tmp_path, scene, training, expected):
+    cli("simulate", tmp_path / "in.zarr", *f"--seconds 6 --spacing 1.25 --sample-rate 2000 {scene}".split())
+    cube = pipeline.open_cube(tmp_path / "in.zarr", stft=128, band="100:550")
+    table = pipeline.track(pipeline.detect(pipeline.process(cube, training=training), pfa=1e-6))
+    found = table.groupby(["kind", "track"]).angle.mean()
+    assert found.index.get_level_values("kind").tolist() == [kind for kind, _ in expected]
+    assert found.tolist() == pytest.approx([angle for _, angle in expected], abs=4)
+
+
+def test_a_weaving_target_is_one_track():
+    cube = scene(32 + 20 * np.sin(np.arange(100) / 10), tones(np.zeros(100), 8), 20)
+    assert pipeline.track(alarms(cube)).track.nunique() == 1
