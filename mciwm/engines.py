@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from types import ModuleType
@@ -95,9 +95,10 @@ def _try(run: Callable[[], None]) -> bool:
 @contextmanager
 def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
     """Within this context, call ``announce`` if the kernel is not cached and has to be compiled."""
-    with ExitStack() as stack:
-        with suppress(Exception):  # ``kernel_works`` says why, if the kernel is needed
-            from mciwm import kernel
+    from mciwm.kernel.cache import listeners
 
-            stack.enter_context(kernel.on_compiling(announce))
+    listeners.append(announce)
+    try:
         yield
+    finally:
+        listeners.remove(announce)

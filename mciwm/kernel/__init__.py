@@ -1,21 +1,17 @@
 """The filter, compiled: the same steps as ``mciwm.filter``, on eight cells at a time.
 
-Its modules mirror the readable ones. ``lanes`` supplies the vector type, ``layout`` says
+Its modules mirror the readable ones. ``lanes`` names the vector type, ``layout`` says
 where things lie, and ``sweep`` is the loop over cells and scans. ``ladder`` is the twin of
 ``mciwm.filter.ladder``.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-
 import numpy as np
-from numba.core import event
 
 from mciwm.blocks.block import Block, Filtered
 from mciwm.blocks.packing import blank_row
 from mciwm.filter.model import Model
 from mciwm.kernel import layout
-from mciwm.kernel.cache import cached
+from mciwm.kernel.cache import Program
 from mciwm.kernel.lanes import Memory, allocate
 from mciwm.kernel.outputs import Outputs, Tests
 from mciwm.kernel.sweep import Room, run
@@ -23,7 +19,7 @@ from mciwm.kernel.task import Task, floats, last_states
 
 __all__: list[str] = []  # the pipeline's engine, and no part of the public interface
 
-_run = cached(run)
+_run = Program(run)
 
 
 def filter_block(
@@ -67,17 +63,3 @@ def filter_block(
     if not icm:
         del arrays["icm"]
     return arrays, last_states(task, blank.size)
-
-
-def on_compiling(announce: Callable[[], None]) -> AbstractContextManager[object]:
-    """Within this context, call ``announce`` if the kernel is not cached and has to be compiled."""
-
-    class Listener(event.Listener):
-        def on_start(self, started: event.Event) -> None:
-            if started.data["dispatcher"].py_func.__name__ == "run":
-                announce()
-
-        def on_end(self, ended: event.Event) -> None:
-            pass
-
-    return event.install_listener("numba:compile", Listener())

@@ -1,24 +1,27 @@
 """Compile the kernel once, and keep the machine code for later runs.
 
-numba's own choice of a cache fails where the package and the home folder are read-only, and does
-not notice a change in a function from another file. So the folder is ours, and named by the source.
+Those load it with LLVM alone. Importing numba and letting it load its own cache would take half a second,
+and that cache neither notices a change in a function from another file nor copes with read-only folders.
 """
 
+import ctypes
 import hashlib
 import os
 import tempfile
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numba
+import numpy as np
 import platformdirs
-from numba.core.caching import FunctionCache
 
 from mciwm.errors import DataWarning
+from mciwm.kernel.lanes import Memory
 
 # The other modules whose constants are compiled in.
 SHARED = (
@@ -28,6 +31,11 @@ SHARED = (
     "blocks/ladder.py",
     "blocks/quality.py",
 )
+C_TYPES: dict[type, Any] = {bool: ctypes.c_int8, int: ctypes.c_int64, float: ctypes.c_double}
+C_TYPES |= {np.bool_: ctypes.c_int8, np.int64: ctypes.c_int64, np.float64: ctypes.c_double}
+
+listeners: list[Callable[[], None]] = []  # they hear that a compilation begins
+_loading = threading.Lock()
 
 
 @cache
@@ -47,8 +55,8 @@ def folder() -> Path | None:
 
 
 def _roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, "mciwm")
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "mciwm")
     yield platformdirs.user_cache_path("mciwm")
     if hasattr(os, "getuid"):
         # The cache holds code, so in a shared folder it must be ours alone.
@@ -62,48 +70,87 @@ def _roots() -> Iterator[Path]:
             yield private
 
 
-class Cache(FunctionCache):
-    """A fault of the cache is a miss. numba would raise it, and would run damaged machine code."""
+class Program:
+    """A function of numbers, ``Memory`` and tuples of those, compiled on its first call. It frees the GIL."""
 
-    def load_overload(self, *key: Any) -> Any:
-        try:
-            for code in Path(self.cache_path).glob("*.nbc"):
-                if not _seal(code).exists() or _seal(code).read_bytes() != _digest(code):
-                    code.unlink()
-            return super().load_overload(*key)
-        except Exception:
-            with suppress(OSError):
-                self.flush()  # a damaged index would stop the saving too
-            return None
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.function, self.loaded = function, dict[tuple, Any]()
 
-    def save_overload(self, *entry: Any) -> None:
-        try:
-            super().save_overload(*entry)
-            for code in Path(self.cache_path).glob("*.nbc"):
-                _seal(code).write_bytes(_digest(code))
-        except Exception as error:
-            message = (
-                f"the compiled kernel cannot be kept in {folder()} ({getattr(error, 'strerror', error)}), so "
-                "the next run will compile it again. Set NUMBA_CACHE_DIR to a folder with room for it."
-            )
-            warnings.warn(message, DataWarning, stacklevel=1)
+    def __call__(self, *arguments: Any) -> None:
+        flat = list(_flattened(arguments))
+        kinds = tuple(map(type, flat))
+        if kinds not in self.loaded:
+            with _loading:
+                if kinds not in self.loaded:
+                    self.loaded[kinds] = _load(*self._code(arguments, kinds))
+        # numba's functions take places for a result and for an exception first, and return a status.
+        places = (ctypes.byref(ctypes.c_void_p()) for _ in range(2))
+        if self.loaded[kinds](*places, *flat) not in (0, -2):
+            raise RuntimeError("the kernel met a fault of its own")
+
+    def _code(self, arguments: tuple, kinds: tuple) -> tuple[str, bytes]:
+        key = hashlib.sha256(
+            ascii([self.function.__module__, self.function.__name__, kinds, _compiler()]).encode()
+        ).hexdigest()
+        file = home / f"{key[:24]}.code" if (home := folder()) else None
+        with suppress(OSError):
+            stored = file.read_bytes() if file else b""
+            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                name, _, code = stored[32:].partition(b"\n")
+                return name.decode(), code
+        for announce in listeners:
+            announce()
+        from mciwm.kernel.compiler import machine_code
+
+        symbol, code = machine_code(self.function, arguments)
+        if file:
+            _keep(file, symbol.encode() + b"\n" + code)
+        return symbol, code
 
 
-def _seal(code: Path) -> Path:
-    return code.with_suffix(".sha256")
+def _flattened(values: tuple) -> Iterator[Any]:
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _flattened(value)
+        elif isinstance(value, Memory):
+            yield ctypes.c_void_p(value.address)
+        else:
+            yield C_TYPES[type(value)](value.item() if isinstance(value, np.generic) else value)
 
 
-def _digest(code: Path) -> bytes:
-    return hashlib.sha256(code.read_bytes()).digest()
+def _compiler() -> list[Any]:
+    """What the code depends on besides its source: the processor, the installed numba, and its settings."""
+    from llvmlite import binding
+
+    spec = find_spec("numba")
+    installed = spec and spec.origin and (spec.origin, Path(spec.origin).stat().st_mtime_ns)
+    settings = [
+        os.environ.get(f"NUMBA_{name}") for name in ("DISABLE_JIT", "CPU_NAME", "CPU_FEATURES", "OPT")
+    ]
+    return [binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), installed, settings]
 
 
-def cached(function: Callable[..., Any]) -> Any:
-    """``function``, compiled on its first call, with the GIL released."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if home := folder():
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(home)
-        try:
-            dispatcher._cache = Cache(function)  # numba reads the folder here, and never again
-        finally:
-            numba.config.CACHE_DIR = before
-    return dispatcher
+def _keep(file: Path, content: bytes) -> None:
+    """Behind its digest, so that a file which is damaged or half written counts as absent."""
+    try:
+        file.write_bytes(hashlib.sha256(content).digest() + content)
+    except OSError as error:
+        message = (
+            f"the compiled kernel cannot be kept in {file.parent} ({error.strerror}), so "
+            "the next run will compile it again. Set NUMBA_CACHE_DIR to a folder with room for it."
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
+
+
+def _load(symbol: str, code: bytes) -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    function: Any = ctypes.CFUNCTYPE(ctypes.c_int32)(engine.get_function_address(symbol))
+    function.engine = engine  # which owns the code's memory
+    return function

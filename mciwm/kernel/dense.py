@@ -8,7 +8,7 @@ import numpy as np
 from mciwm import detectors
 from mciwm.detectors import Forms
 from mciwm.errors import InputError
-from mciwm.kernel.cache import cached
+from mciwm.kernel.cache import Program
 from mciwm.kernel.inverse import invert_factor, part_of_inverse
 from mciwm.kernel.lanes import LANES, Floats, Memory, Rows, allocate, as_floats, compiled, lanes
 from mciwm.kernel.matrices import entry, factorise, triangle
@@ -83,7 +83,7 @@ def write_inverse(stack: Stack, place: Place, out: Floats) -> None:
     write(place, place.record, parts * m * m, out)
 
 
-_run = cached(run)
+_run = Program(run)
 
 
 def invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

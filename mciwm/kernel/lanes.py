@@ -1,31 +1,16 @@
-"""A number type for numba that holds one value for each of eight cells, in SIMD registers.
+"""A number type that holds one value for each of eight cells, in SIMD registers.
 
 The kernel is written as if for one cell, and every operation on ``Lanes`` is a vector instruction.
 A branch that differs from cell to cell becomes ``where``. No cell's result depends on its
 neighbours in the vector, so results are the same, bit for bit, for every tiling.
 
-Nothing in this file knows of the filter. It is the only one that speaks to LLVM.
+These are the names. ``compiler`` gives them their meaning, and is imported only to compile.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import (
-    NativeValue,
-    lower_builtin,
-    lower_cast,
-    models,
-    register_model,
-    typeof_impl,
-    unbox,
-)
 
 from mciwm.blocks.packing import LANES
 
@@ -34,98 +19,31 @@ Mask: TypeAlias = Any  # LANES truth values
 Rows: TypeAlias = Any  # a pointer to Lanes: ``rows[i]`` is one, and ``rows + i`` points to it
 Floats: TypeAlias = Any  # the same for plain floats
 
-# For the kernel's inner functions, which Python never calls.
-compiled: Any = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_BITS = ir.VectorType(ir.IntType(64), LANES)
-_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
-_INDEX = ir.IntType(32)
+INNER: list[Callable[..., Any]] = []  # those that the compiler has yet to hear of
 
 
-class LanesType(types.Type):
-    held_as = _VECTOR
-
-
-class MaskType(types.Type):
-    held_as = ir.VectorType(ir.IntType(1), LANES)
-
-
-class PointerType(types.CPointer):
-    """Our own, so that what we teach numba about pointers reaches nobody else's."""
-
-
-@register_model(LanesType)
-@register_model(MaskType)
-class VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: LanesType | MaskType) -> None:
-        super().__init__(manager, kind, kind.held_as)
-
-
-register_model(PointerType)(models.PointerModel)
-_lanes, _mask = LanesType("Lanes"), MaskType("Mask")
-_rows, _floats = PointerType(_lanes), PointerType(types.float64)
+def compiled(function: Callable[..., Any]) -> Any:
+    """Mark one of the kernel's inner functions, which Python never calls."""
+    INNER.append(function)
+    return function
 
 
 class Memory:
     """An array that reaches compiled code as a bare pointer. Nothing checks the bounds there."""
 
-    def __init__(self, array: np.ndarray, kind: PointerType = _floats) -> None:
+    def __init__(self, array: np.ndarray, rows: bool = False) -> None:
         assert array.flags.c_contiguous
-        self.array, self.kind, self.address = array, kind, array.__array_interface__["data"][0]
+        self.array, self.rows, self.address = array, rows, array.__array_interface__["data"][0]
 
 
 def allocate(rows: int) -> Memory:
     """Zeroed ``Rows``, aligned for the vector instructions."""
     spare = np.zeros((rows + 1) * LANES)
     start = -(Memory(spare).address // 8) % LANES
-    return Memory(spare[start : start + rows * LANES].reshape(rows, LANES), _rows)
+    return Memory(spare[start : start + rows * LANES].reshape(rows, LANES), rows=True)
 
 
-@typeof_impl.register(Memory)
-def _typeof_memory(memory: Memory, _: Any) -> PointerType:
-    return memory.kind
-
-
-@unbox(PointerType)
-def _unbox_memory(kind: PointerType, memory: Any, c: Any) -> NativeValue:
-    address = c.pyapi.object_getattr_string(memory, "address")
-    pointer = c.pyapi.long_as_voidptr(address)
-    c.pyapi.decref(address)
-    return NativeValue(c.builder.bitcast(pointer, c.context.get_value_type(kind)))
-
-
-@lower_cast(types.Number, LanesType)
-def _broadcast(context: Any, builder: Any, found: types.Type, _: LanesType, number: Any) -> Any:
-    value = context.cast(builder, number, found, types.float64)
-    first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
-    return builder.shuffle_vector(first, first, _INTEGERS(None))
-
-
-def _define(function: Any, takes: tuple[types.Type, ...], gives: types.Type, emit: Callable[..., Any]) -> Any:
-    """Teach numba a function, or an operator. ``emit(builder, *values)`` writes its instructions."""
-    if isinstance(function, str):
-        function = _placeholder(function)
-    shared = function.__module__ != __name__
-
-    def fits(found: types.Type, wanted: types.Type) -> bool:
-        plain = types.Number if wanted == _lanes else types.Integer if wanted == types.intp else ()
-        return found == wanted or isinstance(found, plain)
-
-    class Template(AbstractTemplate):
-        key = function
-
-        def generic(self, found: tuple[types.Type, ...], _: Any) -> Any:
-            ours = any(isinstance(kind, LanesType | MaskType | PointerType) for kind in found)
-            if (ours or not shared) and len(found) == len(takes) and all(map(fits, found, takes)):
-                return gives(*takes)
-
-    infer_global(function, types.Function(Template))
-    lower_builtin(function, *takes)(lambda context, builder, signature, values: emit(builder, *values))
-    return function
-
-
-def _placeholder(name: str) -> Callable[..., Any]:
+def _primitive(name: str) -> Callable[..., Any]:
     def function(*_: Any) -> Any:
         raise TypeError(f"{name} exists only in compiled code")
 
@@ -133,91 +51,15 @@ def _placeholder(name: str) -> Callable[..., Any]:
     return function
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
-    # "contract" allows fused multiply-add, and nothing else of fast-math.
-    return lambda builder, *values: getattr(builder, name)(*values, flags=("contract",))
-
-
-def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
-
-
-def _intrinsic(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, value: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value]
-        )
-
-    return emit
-
-
-def _gather(builder: Any, floats: Any, index: Any) -> Any:
-    index, result = builder.fptosi(index, _INTEGERS), _VECTOR(ir.Undefined)
-    for lane in map(_INDEX, range(LANES)):
-        value = builder.load(builder.gep(floats, [builder.extract_element(index, lane)]))
-        result = builder.insert_element(result, value, lane)
-    return result
-
-
-def _pick(builder: Any, rows: Any, row: Any) -> Any:
-    index = builder.fadd(builder.fmul(row, _VECTOR([LANES] * LANES)), _VECTOR(list(range(LANES))))
-    return _gather(builder, builder.bitcast(rows, ir.DoubleType().as_pointer()), index)
-
-
-def _prefetch(builder: Any, floats: Any) -> Any:
-    address = builder.bitcast(floats, ir.IntType(8).as_pointer())
-    kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, into the second cache, data
-    return floats
-
-
-def _exponent(builder: Any, x: Any) -> Any:
-    biased = builder.lshr(builder.bitcast(x, _BITS), _BITS([52] * LANES))
-    return builder.fsub(builder.sitofp(builder.trunc(biased, _INTEGERS), _VECTOR), _VECTOR([1023] * LANES))
-
-
-def _two_to(builder: Any, k: Any) -> Any:
-    # Adding 2**52 leaves the biased exponent in the lowest bits.
-    biased = builder.bitcast(builder.fadd(k, _VECTOR([2.0**52 + 1023] * LANES)), _BITS)
-    return builder.bitcast(builder.shl(biased, _BITS([52] * LANES)), _VECTOR)
-
-
-_one, _two = (_lanes,), (_lanes, _lanes)
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _two, _lanes, _arithmetic(_instruction))
-    _define(getattr(operator, f"i{_name}"), _two, _lanes, _arithmetic(_instruction))
-for _name, _sign in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():
-    _define(getattr(operator, _name), _two, _mask, _comparison(_sign))
-for _pointer in (_rows, _floats):
-    _define(operator.add, (_pointer, types.intp), _pointer, lambda b, pointer, i: b.gep(pointer, [i]))
-_define(operator.neg, _one, _lanes, _arithmetic("fneg"))
-_define(operator.and_, (_mask, _mask), _mask, lambda b, x, y: b.and_(x, y))
-_define(operator.or_, (_mask, _mask), _mask, lambda b, x, y: b.or_(x, y))
-_define(abs, _one, _lanes, _intrinsic("fabs"))
-
-lanes = _define("lanes", _one, _lanes, lambda b, x: x)
-where = _define("where", (_mask, *_two), _lanes, lambda b, mask, x, y: b.select(mask, x, y))
-maximum = _define("maximum", _two, _lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-minimum = _define("minimum", _two, _lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
-sqrt = _define("sqrt", _one, _lanes, _intrinsic("sqrt"))
-floor = _define("floor", _one, _lanes, _intrinsic("floor"))
+lanes, where, maximum, minimum = map(_primitive, ("lanes", "where", "maximum", "minimum"))
+sqrt, floor = map(_primitive, ("sqrt", "floor"))
 # floor(log2(x)) of a positive x, and 2**k of a whole k.
-exponent = _define("exponent", _one, _lanes, _exponent)
-two_to = _define("two_to", _one, _lanes, _two_to)
+exponent, two_to = map(_primitive, ("exponent", "two_to"))
 # Whether the mask holds in any lane. Use it to skip work, never to choose a result.
-some = _define(
-    "some",
-    (_mask,),
-    types.boolean,
-    lambda b, mask: b.icmp_unsigned("!=", b.bitcast(mask, ir.IntType(LANES)), ir.IntType(LANES)(0)),
-)
+some = _primitive("some")
 # pick(rows, row): each lane from a row of its own. gather(floats, index): likewise from plain floats.
-pick = _define("pick", (_rows, _lanes), _lanes, _pick)
-gather = _define("gather", (_floats, _lanes), _lanes, _gather)
+pick, gather = map(_primitive, ("pick", "gather"))
 # load(floats): the next LANES floats. as_floats(rows)[i * LANES + lane] is one lane of rows[i].
-load = _define("load", (_floats,), _lanes, lambda b, x: b.load(b.bitcast(x, _VECTOR.as_pointer()), align=8))
-as_floats = _define("as_floats", (_rows,), _floats, lambda b, x: b.bitcast(x, ir.DoubleType().as_pointer()))
+load, as_floats = map(_primitive, ("load", "as_floats"))
 # Start to fetch these floats from main memory.
-prefetch = _define("prefetch", (_floats,), _floats, _prefetch)
+prefetch = _primitive("prefetch")

@@ -9,6 +9,13 @@ runs                         a store, from claim to completion, by way of:
   checksums, receipts        of each chunk; of the finished output
 """
 
-from pipeline.engine.collection import lazy
+from typing import TYPE_CHECKING
+
+from mciwm.exports import on_first_use
+
+if TYPE_CHECKING:
+    from pipeline.engine.collection import lazy
 
 __all__ = ["lazy"]
+# The command line does without dask.array, whose import takes a third of a second.
+__getattr__ = on_first_use(__name__, {"lazy": "collection"})

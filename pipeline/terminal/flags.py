@@ -12,6 +12,7 @@ from click.core import ParameterSource
 
 from mciwm import InputError
 from mciwm.options import EVERYDAY, Option, declared
+from pipeline.terminal.startup import put_off_dask_array
 
 Row = tuple[str, str, str]  # an option's flags, its default and its help
 
@@ -80,6 +81,7 @@ class Command(click.Command):
             if named := [key for name in inherited if (key := name.replace("_", "-")) in str(error)]:
                 raise InputError(f"{error} The config {values['config']} sets {', '.join(named)}.") from None
             raise
+        put_off_dask_array()
         return self.function(*[values["argument"]] if "argument" in values else [], *instances)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

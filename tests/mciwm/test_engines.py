@@ -1,7 +1,6 @@
 """The kernel's cache may be in any state, and numba may fail altogether."""
 
 import errno
-import importlib.util
 import os
 import subprocess
 import sys
@@ -10,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from numba.core.caching import IndexDataCacheFile
 from numpy.testing import assert_allclose
 
-from mciwm import DataWarning, kernel
+from mciwm import DataWarning, engines, kernel
 from mciwm.blocks import fallback
 from mciwm.blocks.block import Block
 from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
 from mciwm.kernel import cache
+from mciwm.kernel.lanes import Memory
 from pipeline import open_cube, open_result, process
 
 ROOT = Path(__file__).parents[2]
@@ -27,27 +26,27 @@ ROOT = Path(__file__).parents[2]
 @pytest.fixture
 def compile_anew(tmp_path, monkeypatch):
     """Use a small function as a new process would. Returns whether it came from the cache."""
-    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "cache")
-    (tmp_path / "small.py").write_text("def double(x):\n    return 2 * x\n")
-    spec = importlib.util.spec_from_file_location("small", tmp_path / "small.py")
-    monkeypatch.setitem(sys.modules, "small", module := importlib.util.module_from_spec(spec))
-    spec.loader.exec_module(module)
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+
+    def double(factor, numbers):
+        numbers[0] *= factor
 
     def use():
-        function = cache.cached(module.double)
-        assert function(21) == 42
-        return bool(function.stats.cache_hits)
+        compilations, numbers = [], Memory(np.array([21.0]))
+        with engines.on_compiling(lambda: compilations.append(1)):
+            cache.Program(double)(2, numbers)
+        assert numbers.array[0] == 42
+        return not compilations
 
     return use
 
 
-@pytest.mark.parametrize("suffix", ["nbc", "nbi", "sha256"])
 @pytest.mark.parametrize(
     "damage", [lambda b: b"", lambda b: b[: len(b) // 2], lambda b: b[:20] + bytes(len(b) - 21) + b[-1:]]
 )
-def test_a_damaged_cache_is_a_miss_and_is_mended(compile_anew, tmp_path, suffix, damage):
+def test_a_damaged_cache_is_a_miss_and_is_mended(compile_anew, tmp_path, damage):
     assert (compile_anew(), compile_anew()) == (False, True)
-    (file,) = tmp_path.rglob(f"*.{suffix}")
+    (file,) = tmp_path.rglob("*.code")
     file.write_bytes(damage(file.read_bytes()))
     assert (compile_anew(), compile_anew()) == (False, True)
 
@@ -57,7 +56,7 @@ def test_a_cache_that_cannot_be_written_is_a_miss(compile_anew, monkeypatch):
         raise OSError(errno.EFBIG, "File too large")
 
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, "_save_data", refuse)
+        patch.setattr(Path, "write_bytes", refuse)
         with pytest.warns(DataWarning, match="cannot be kept .*File too large"):
             assert not compile_anew()
     assert (compile_anew(), compile_anew()) == (False, True)

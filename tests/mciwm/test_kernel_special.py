@@ -1,15 +1,15 @@
 """The kernel's own elementary functions, against SciPy's."""
 
-import numba
 import numpy as np
 import pytest
 from scipy.special import gammaln
 
+from mciwm.kernel.cache import Program
 from mciwm.kernel.lanes import LANES, allocate
 from mciwm.kernel.special import exp, log, log_gamma_ratio
 
 
-@numba.njit
+@Program
 def evaluate(rows, count):
     rows[2], rows[3], rows[4] = log(rows[0]), exp(rows[1]), log_gamma_ratio(rows[0], rows[1], count)
 

@@ -10,13 +10,13 @@ from mciwm import band
 from mciwm.blocks.block import Block, Filtered
 from mciwm.blocks.ladder import blank_row
 from mciwm.filter.model import Model
-from mciwm.kernel.cache import cached
+from mciwm.kernel.cache import Program
 from mciwm.kernel.ladder import layout
 from mciwm.kernel.ladder.sweep import Outputs, run
 from mciwm.kernel.lanes import Memory
 from mciwm.kernel.task import Task, last_states
 
-_run = cached(run)
+_run = Program(run)
 
 
 def filter_block(

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mciwm import band, detectors
+from mciwm import band, detectors, engines
 from mciwm.blocks.quality import Quality
 from mciwm.detectors import Detector, Forms, own_gains
 from mciwm.pairs import Pairs
@@ -194,7 +194,9 @@ class Step:
             arrays["samples"],
         )
         if "icm" in arrays and not isinstance(self.shortcut, Pairs):
-            return detectors.forms(estimate, z, vectors)
+            # Only the slower form notices where single precision has spoilt an inverse.
+            double = np.finfo(estimate.dtype).bits == 64
+            return (engines.algebra() if double else detectors).forms(estimate, z, vectors)
         z = np.where(np.isnan(arrays["mahalanobis"])[..., None], np.nan, z)
         if "icm" not in arrays:
             return band.forms(estimate, z, band.whiten(estimate, z), vectors, self.shortcut)

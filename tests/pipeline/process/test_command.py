@@ -89,7 +89,7 @@ def test_a_channel_that_dies_in_mid_recording_is_named(cli, cube, save):
 
 def test_the_cache_moves_to_a_private_folder_where_home_cannot_be_written(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
-    monkeypatch.setattr(cache.numba.config, "CACHE_DIR", "")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setattr(cache.platformdirs, "user_cache_path", lambda name: tmp_path / "file" / name)
     monkeypatch.setattr(cache.tempfile, "gettempdir", lambda: str(tmp_path))
     private = tmp_path / f"mciwm-{os.getuid()}"
