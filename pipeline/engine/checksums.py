@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from pipeline.files.places import Place
 ZARR_FILE = ".checksums"
 NETCDF_GROUP = "mciwm_checksums"
 _READ_AT_ONCE = 2**22
+_ZIP_HEADER = 30  # the bytes before a member's name
 
 
 def crc(content: Any, before: int = 0) -> int:
@@ -45,15 +47,23 @@ def pack(record: Any, arrays: Mapping[str, Any]) -> bytes:
     content = io.BytesIO()
     members: dict[str, Any] = {**arrays, ".record": json.dumps(record, default=lambda number: number.item())}
     np.savez(content, **members)
-    return content.getvalue() + crc(content.getvalue()).to_bytes(4, "little")
+    content.write(crc(content.getbuffer()).to_bytes(4, "little"))
+    return content.getvalue()
 
 
 def unpack(content: bytes | None) -> tuple[Any, dict[str, np.ndarray]] | None:
     """What was packed, or None if that is absent or damaged."""
-    if not content or len(content) <= 4 or crc(content[:-4]).to_bytes(4, "little") != content[-4:]:
+    if (
+        not content
+        or len(content) <= 4
+        or crc(memoryview(content)[:-4]).to_bytes(4, "little") != content[-4:]
+    ):
         return None
-    with np.load(io.BytesIO(content[:-4])) as archive:
-        arrays = dict(archive)
+    # Read where they lie. zipfile would copy each array in small pieces, and check it a second time.
+    file, arrays = io.BytesIO(content), {}
+    for member in zipfile.ZipFile(file).infolist():
+        file.seek(content.index(np.lib.format.MAGIC_PREFIX, member.header_offset + _ZIP_HEADER))
+        arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file)
     return json.loads(arrays.pop(".record").item()), arrays
 
 

@@ -21,6 +21,7 @@ from pipeline.engine.store import format_of
 from pipeline.files.faults import blaming
 from pipeline.files.places import Place
 from pipeline.readers.lazy import Held
+from pipeline.results.chunks import read_directly
 from pipeline.schema import FORMAT_VERSION, PREFIX, Kind
 
 _KINDS = {
@@ -62,6 +63,8 @@ def _open(place: Place, kind: Kind | None, chunks: dict | None) -> xr.Dataset:
         try:
             _refuse_foreign(place, dataset, kind)
             content = _mark_of_file(place) if group is None else _audit(place, dataset, group)
+            if group is not None and chunks is None:
+                read_directly(dataset, place, group, _promised(group))
         except BaseException:
             dataset.close()
             raise
@@ -139,9 +142,14 @@ def _open_netcdf(place: Place, chunks: dict | None) -> xr.Dataset:
     return dataset
 
 
+def _promised(group: Any) -> list[str]:
+    """The variables that the engine wrote block by block."""
+    return json.loads(group.attrs.get(RECEIPT, "{}")).get("fields", [])
+
+
 def _audit(place: Place, dataset: xr.Dataset, group: Any) -> list[int]:
     """Sum up the chunk files of a store, and refuse it if it lacks any that its receipt promises."""
-    promised, summary = json.loads(group.attrs.get(RECEIPT, "{}")).get("fields", ()), []
+    promised, summary = _promised(group), []
     for name in map(str, dataset.data_vars):
         files = list((place / name).files())
         if name in promised:

@@ -1,5 +1,6 @@
 """A command's start-up, which is most of a short run."""
 
+import ctypes
 import sys
 from contextlib import suppress
 from typing import Any
@@ -22,3 +23,11 @@ def put_off_dask_array() -> None:
                 return getattr(found, name)
 
         _cached_duck_array_modules.setdefault("dask", Later())  # type: ignore[arg-type]
+
+
+def keep_freed_pages() -> None:
+    """Have glibc keep a block's memory for the next block. Fresh pages would each have to be cleared."""
+    top_pad, mmap_threshold = -2, -3  # the numbers of these settings
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(top_pad, 2**26)
+        mallopt(mmap_threshold, 2**25)
