@@ -4,9 +4,11 @@ A name means itself, whatever its characters. fsspec's ``rm``, ``copy``, ``get``
 take theirs for patterns, so only its calls on single files are used.
 """
 
+import ctypes
 import os
 import re
 import shutil
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
@@ -196,6 +198,7 @@ class Place:
         """
         if self.local:
             with os.fdopen(os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+                _reserve(file.fileno(), len(content))
                 file.write(content)
         else:
             self.fs.pipe_file(self.path, bytes(content))
@@ -241,6 +244,15 @@ def require(source: Any, size: int) -> None:
 
 def _entry(name: str, info: Mapping[str, Any]) -> Entry:
     return Entry(name, info.get("size") or 0, next(filter(None, map(info.get, _VERSIONS)), ""))
+
+
+_fallocate = getattr(ctypes.CDLL(None), "fallocate64", None) if sys.platform == "linux" else None
+
+
+def _reserve(descriptor: int, size: int) -> None:
+    """Ask for a file's room at once, which is cheaper than page by page. It may be refused."""
+    if _fallocate and size > 2**16:
+        _fallocate(descriptor, 1, ctypes.c_int64(0), ctypes.c_int64(size))
 
 
 def _local_files(path: str, name: str) -> Iterator[Entry]:
