@@ -84,7 +84,7 @@ def _try(run: Callable[[], None]) -> bool:
     except Exception as error:  # numba and LLVM raise errors of any type
         cause = f"{type(error).__name__}: {error}".splitlines()[0][:120]
         message = (
-            f"the kernel cannot be compiled ({cause}). The readable filter runs in its place, with the same "
+            f"the kernel cannot be compiled ({cause}). Its readable form runs in its place, with the same "
             "results, but is far slower. Upgrade mciwm, or install an earlier numba."
         )
         warnings.warn(message, DataWarning, stacklevel=1)

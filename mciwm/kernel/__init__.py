@@ -37,8 +37,7 @@ def filter_block(
         classes=allocate(constants.classes),
         record=allocate(2 * max(m * m, snapshots * max(directions, 1))),
     )
-    sets = [allocate((2 * m + 1) * columns) for columns in (snapshots, snapshots, directions, directions)]
-    tests = Tests(snapshots, sets[0], sets[1], directions, sets[2], sets[3])
+    tests = Tests.of(m, snapshots, directions)
 
     arrays: dict[str, np.ndarray] = {name: np.empty((scans, tested)) for name in Outputs._fields}
     arrays["icm"] = np.empty((scans * bool(icm), tested, m, m), dtype)

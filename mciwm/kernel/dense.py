@@ -93,7 +93,7 @@ def invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def forms(icm: np.ndarray, samples: np.ndarray, vectors: np.ndarray) -> Forms:
-    """As ``mciwm.detectors.forms``, for matrices that are positive definite or NaN."""
+    """As ``mciwm.detectors.forms``, for positive definite matrices or NaN. A sample of zeros is missing."""
     if vectors.ndim > 2:
         return detectors.forms(icm, samples, vectors)
     return _call(icm, samples, vectors, inverting=False)[1]
@@ -111,13 +111,12 @@ def _call(
     given = (Memory(np.ascontiguousarray(values, dtype)) for values in (matrices, samples, vectors))
     room = (m * (m + 1), m * (m + 1), 2 * max(m * m, (snapshots + 1) * (directions + 1)))
     stack = Stack(prod(cells), m, dtype.kind == "f", inverting, *given, *map(allocate, room))
-    sets = [allocate((2 * m + 1) * columns) for columns in (snapshots, snapshots, directions, directions)]
     inverses = np.empty(matrices.shape if inverting else 0, dtype), np.empty(cells)
     found = Forms(
         np.empty((*cells, snapshots)),
         np.empty((*cells, snapshots, directions), dtype),
         np.empty((*cells, directions)),
     )
-    tests = Tests(snapshots, sets[0], sets[1], directions, sets[2], sets[3])
+    tests = Tests.of(m, snapshots, directions)
     _run(stack, tests, *map(Memory, inverses), FormsOut(*map(Memory, found)))
     return inverses, found

@@ -10,6 +10,7 @@ from mciwm.kernel.lanes import (
     Floats,
     Lanes,
     Rows,
+    allocate,
     as_floats,
     compiled,
     lanes,
@@ -55,6 +56,11 @@ class Tests(NamedTuple):
     directions: int
     steering: Rows
     white_steering: Rows
+
+    @classmethod
+    def of(cls, m: int, snapshots: int, directions: int) -> "Tests":
+        sets = [allocate((2 * m + 1) * columns) for columns in (snapshots, snapshots, directions, directions)]
+        return cls(snapshots, sets[0], sets[1], directions, sets[2], sets[3])
 
 
 class Place(NamedTuple):

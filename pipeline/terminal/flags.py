@@ -12,6 +12,7 @@ from click.core import ParameterSource
 
 from mciwm import InputError
 from mciwm.options import EVERYDAY, Option, declared
+from pipeline.terminal.console import say
 from pipeline.terminal.startup import put_off_dask_array
 
 Row = tuple[str, str, str]  # an option's flags, its default and its help
@@ -82,7 +83,12 @@ class Command(click.Command):
                 raise InputError(f"{error} The config {values['config']} sets {', '.join(named)}.") from None
             raise
         put_off_dask_array()
-        return self.function(*[values["argument"]] if "argument" in values else [], *instances)
+        from mciwm.engines import on_compiling
+
+        with on_compiling(
+            lambda: say("compiling a kernel for this machine: up to 30 s, on its first use only")
+        ):
+            return self.function(*[values["argument"]] if "argument" in values else [], *instances)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         *groups, (last, rest) = self.groups.items()

@@ -158,7 +158,7 @@ def estimators(folder: Path) -> None:
 def runs(folder: Path) -> None:
     long, narrow, wide = (simulated(folder, *shape, 8) for shape in ((1024, 4096), (10**6, 1), (16, 65536)))
     usual, robust = simulated(folder, 256, 4096, 8), ("--tau", "auto", "--clutter", "compound", "--censor")
-    imports = "import dask.array, numba, xarray, zarr"
+    imports = "import dask, xarray, zarr"
     rows: dict[str, Callable[[], float]] = {
         "1024 × 4096 × 8, one core": partial(process_time, long, 1),
         "the same, two cores": partial(process_time, long, 2),

@@ -173,12 +173,7 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
         values += 2 * m * len(step.shortcut.spatial) // 5
     if step.guarded and step.ladder:
         values += min(m, sizes.get("snapshot", 1)) ** 2 // 2
-    if (
-        "icm" in inputs
-        and step.dtype == float
-        and step.vectors.ndim == 2
-        and not (step.guarded or isinstance(step.shortcut, Pairs))
-    ):
+    if "icm" in inputs and step.in_kernel and not step.guarded:
         values += m * m // 8  # the kernel whitens them where they lie
     elif "icm" in inputs or (step.guarded and not step.ladder):
         # A matrix's entry takes about half the scratch of a test.

@@ -61,6 +61,14 @@ class Step:
         """Whether a change can fall between the estimate and the scan that it tests."""
         return self.own and isinstance(self.rule, Table)
 
+    @property
+    def in_kernel(self) -> bool:
+        """Whether the kernel whitens new vectors by ``icm``.
+
+        It trusts each matrix to be positive definite, as the filter's are until single precision rounds them.
+        """
+        return self.dtype == float and self.vectors.ndim == 2 and not isinstance(self.shortcut, Pairs)
+
     def needs(self, region: Region) -> Region:
         scans, lookback = region["scan"], self.rule.lookback if self.rule else 0
         return region | {
@@ -193,11 +201,9 @@ class Step:
             self.vectors[region["range"]] if self.vectors.ndim > 2 else self.vectors,
             arrays["samples"],
         )
+        z = np.where(np.isnan(arrays["mahalanobis"])[..., None], np.nan, z)  # as missing as it was then
         if "icm" in arrays and not isinstance(self.shortcut, Pairs):
-            # Only the slower form notices where single precision has spoilt an inverse.
-            double = np.finfo(estimate.dtype).bits == 64
-            return (engines.algebra() if double else detectors).forms(estimate, z, vectors)
-        z = np.where(np.isnan(arrays["mahalanobis"])[..., None], np.nan, z)
+            return (engines.algebra() if self.in_kernel else detectors).forms(estimate, z, vectors)
         if "icm" not in arrays:
             return band.forms(estimate, z, band.whiten(estimate, z), vectors, self.shortcut)
         inverse = detectors.invert(estimate)

@@ -21,7 +21,6 @@ def process(
     Writes the covariances, the probabilities of their classes, and the inputs of the detectors.
     The same command resumes an unfinished output, and leaves a finished one alone.
     """
-    from mciwm.engines import on_compiling
     from pipeline.commands.process import classes, summary
     from pipeline.commands.process.description import describe
     from pipeline.commands.process.job import make_job
@@ -45,7 +44,4 @@ def process(
         return "\n".join([*summary.summary(outcome.tally, settings.auto), f"result: {outcome.output}{took}"])
 
     sources = [*named_files(settings), *named_files(reading), *classes.files(settings.classes)]
-    with on_compiling(
-        lambda: say("compiling the kernel for this machine: about 30 s, on the first run only")
-    ):
-        return run_each(inputs, to.output, running, prepare, conclude, in_place=to.in_place, sources=sources)
+    return run_each(inputs, to.output, running, prepare, conclude, in_place=to.in_place, sources=sources)

@@ -203,3 +203,13 @@ def test_what_is_not_a_whole_result_is_refused(cube):
     ]:
         with pytest.raises(InputError, match=words):
             pipeline.detect(wrong)
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_sample_of_zeros_is_missing_for_new_vectors_too(precision):
+    z = np.random.default_rng(0).normal(size=(6, 32, 4, 2)) @ [1, 1j]
+    z[4, 7] = 0
+    result = pipeline.process(
+        xr.DataArray(z, dims=("scan", "range", "channel")), precision=precision
+    ).compute()
+    assert pipeline.detect(result, steering="dft:7").tested[4, 6:9].values.tolist() == [True, False, True]

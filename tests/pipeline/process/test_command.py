@@ -98,13 +98,13 @@ def test_the_cache_moves_to_a_private_folder_where_home_cannot_be_written(monkey
     assert cache.folder.__wrapped__() is None
 
 
-def test_a_later_run_does_not_compile(cube, save):
+def test_a_later_run_neither_compiles_nor_imports_what_it_does_without(cube, save):
     pipeline.process(cube).compute()
-    run = subprocess.run(
-        [sys.executable, "-m", "pipeline", "process", save(cube)], capture_output=True, text=True
-    )
+    command = [sys.executable, "-X", "importtime", "-m", "pipeline", "process", save(cube)]
+    run = subprocess.run(command, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "compiling" not in run.stderr
+    assert not {"numba", "dask.array"} & set(run.stderr.split())
 
 
 def test_help_imports_no_heavy_library():
