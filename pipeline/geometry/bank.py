@@ -1,6 +1,8 @@
 """The steering vectors that a sensor's geometry asks for, labelled in its units."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -113,7 +115,10 @@ def _by_bin(sensor: Sensor, frequencies: np.ndarray) -> Bank:
             f"there are {len(frequencies):,} bins, and room for the steering vectors of "
             f"{MOST_ENTRIES // len(angles) // len(positions):,}. Narrow --band, or give fewer --angles."
         )
-    lobes.warn_of_grating(angles, positions, wavelengths.min())
+    longest_first = np.sort(wavelengths)[::-1]
+    clear = bisect_left(longest_first, True, key=partial(lobes.has_grating_lobes, angles, positions))
+    mend = f"End --band at {np.sort(frequencies)[clear - 1]:.0f} Hz" if clear else ""
+    lobes.warn_of_grating(angles, positions, longest_first[-1], mend)
     vectors = steering.numbered(plane_waves(angles, positions, wavelengths))
     settled = replace(sensor, values={**sensor.values, "angles": text})
     return Bank(vectors.assign_coords(_coordinates({"angle": angles})), settled)

@@ -37,12 +37,12 @@ def has_grating_lobes(angles: np.ndarray, positions: np.ndarray, wavelength: flo
     return bool(((middle > pattern[:-2]) & (middle >= pattern[2:]) & (middle > ALIKE)).any())
 
 
-def warn_of_grating(angles: np.ndarray, positions: np.ndarray, wavelength: float) -> None:
+def warn_of_grating(angles: np.ndarray, positions: np.ndarray, wavelength: float, mend: str = "") -> None:
     if has_grating_lobes(angles, positions, wavelength):
         apart = np.linalg.norm(positions[:, None, :2] - positions[:, :2], axis=-1)
         message = (
             f"the array has grating lobes at a wavelength of {wavelength:.3g} m: its nearest elements are "
             f"{apart[apart > 0].min() / wavelength:.2f} of that apart, so a source can show at a wrong "
-            "angle too. Check the units, or keep --angles to a narrower sector."
+            f"angle too. {mend or 'Check the units'}, or keep --angles to a narrower sector."
         )
         warnings.warn(message, DataWarning, stacklevel=2)

@@ -66,7 +66,11 @@ def outlines(
         | {"scans": f"{span(number, 'scan_index')} (seen in {total['seen']:,.0f})"}
         | ({"time": span(number, "time")} if "time" in rows else {})
         | {name.replace("range_index", "cells"): span(number, name) for name in places}
-        | {"speed": f"{total['speed'] / total['rows']:+.3g} {first.at[number, 'speed_unit']}"}
+        | {
+            "speed"
+            if cell[:1] != ["frequency"] and cell
+            else "rate": f"{total['speed'] / total['rows']:+.3g} {first.at[number, 'speed_unit']}"
+        }
         | {"mean SINR": f"{total['sinr_db'] / max(total['seen'], 1):.1f} dB"}
         for number, total in zip(totals.index, totals.to_dict("records"), strict=True)
     ]

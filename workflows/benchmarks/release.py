@@ -1,4 +1,4 @@
-"""``process`` beside another release, as whole commands in turn: python -m workflows.benchmarks.release PYTHON
+"""``process`` beside another release, in turn: python -m workflows.benchmarks.release PYTHON
 
 PYTHON is the interpreter of an environment that has the other release.
 """

@@ -21,6 +21,8 @@ def plan(job: Job) -> Iterator[str]:
     source = f"fitted to scans {attrs['calibrate']}" if attrs["threshold"] == "data" else "from the model"
     source += f", in {attrs['zones']} zones of range" if "zones" in attrs else ""
     yield f"detector: {attrs['detector']}, pfa {attrs['pfa']:g} a test, thresholds {source}"
+    if attrs.get("smooth") and not attrs["training"]:
+        yield "  the result was smoothed from its cells' own samples, so what lasts two scans is no alarm"
     if known := [text.format(attrs[name]) for name, text in _LABELS.items() if name in attrs]:
         yield "steering labels: for " + " and ".join(filter(None, [", ".join(known[:-1]), known[-1]]))
 

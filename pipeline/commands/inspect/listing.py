@@ -1,6 +1,7 @@
 """What a file holds, how it would be read, and the command to run next."""
 
 import os
+import re
 import shlex
 import warnings
 from collections.abc import Iterator
@@ -100,6 +101,8 @@ def _details(
     )
     findings = [*(str(warning.message) for warning in caught), *found.findings]
     yield from (f"warning: {finding}" for finding in findings)
+    if wrapped := re.search(r"--reinterpret (i\d+)", " ".join(findings)):
+        guesses["reinterpret"] = wrapped[1]
     require_data(cube, found)
     if not found.findings and found.missing < 1:
         yield "no dead or dependent channel, large DC offset or clipping was seen"

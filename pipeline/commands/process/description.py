@@ -34,7 +34,7 @@ def describe(plan: Plan) -> Iterator[str]:
     if plan.horizon:
         yield f"smoothing: each scan also draws on the next {plan.horizon.look_ahead} scans or more"
         if not plan.training:
-            yield "  without --training, a target that lasts two scans is then missed, even as it arrives"
+            yield "  in a cell's own samples, a target that lasts two scans is then missed, even as it arrives"
     if plan.edges:
         yield f"known edges: at the scans {record['edges']}"
     if plan.previous is not None:
@@ -43,6 +43,8 @@ def describe(plan: Plan) -> Iterator[str]:
     yield f"storing: {stored}; steering vectors: {plan.steering.sizes['steering']} ({record['steering']})"
     if span := in_words(plan.bank):
         yield f"  over {span}"
+    elif record["steering"] == "dft" and "vector_pulse" in plan.cube.coords:
+        yield "  those tones ignore that a vector is pulses × elements. For both axes, give --dopplers or --prf"
     if model.compiled:
         yield "engine: the compiled kernel"
     else:

@@ -25,6 +25,7 @@ from pipeline.plot.checks import Fit, check_fit
 from pipeline.plot.pooling import BINS
 
 DPI = 120
+EXCESS, FEWEST_EXCESS = 10, 200  # alarms that call for a remark: times those of chance, and in all
 FRAME = (0.115, 0.15, 0.715, 0.76)  # the same in every picture, so that their scans line up
 
 Draw = Callable[..., object]
@@ -50,11 +51,18 @@ def section(
 ) -> Section:
     """Reduce and draw a result that has no kept axes."""
     flagged = views.flag_counts(result, views.WHOLE).ravel()
-    facts = _facts(result, flagged)
+    facts, excess = _facts(result, flagged), []
     if hits is not None:
         alarms, tests = views.alarm_counts(hits)
         chance = tests * hits.attrs["mciwm_pfa"]
         facts["Alarms"] = f"{alarms:,} in {tests:,} tests; chance alone would give about {chance:,.1f}"
+        if alarms > max(EXCESS * chance, FEWEST_EXCESS):
+            excess = [
+                Finding(
+                    f"The check of the fit found nothing, but there are {alarms / chance:,.0f} times as many "
+                    "alarms as chance gives. Unless targets account for them, the thresholds are too low."
+                )
+            ]
     cells, trials = views.cells_in_use(result), Trials(result)
     if not cells:
         return Section(heading, facts, [Finding("Every sample is missing: there is nothing to draw.")], [])
@@ -63,13 +71,13 @@ def section(
         result, hits = result.isel(range=slice(cells)), hits and hits.isel(range=slice(cells))
     fit = check_fit(result)
     chosen = list(_choose(result, hits, fit, bool(flagged.any())))
-    if tracks is not None:
+    if tracks is not None and len(tracks):
         caption = (
-            "Each line is a track, with its number at its start." + " The alarms lie under them." * bool(hits)
+            "Each line is a track, with its number at its start." + " Any alarms lie under them." * bool(hits)
         )
         chosen.insert(0, ("tracks", partial(courses.tracks, hits or result, tracks), caption))
     shown = [Picture(name, base64.b64encode(png(draw)).decode(), caption) for name, draw, caption in chosen]
-    return Section(heading, facts, advise(fit, result.attrs, trials.helps), shown)
+    return Section(heading, facts, advise(fit, result.attrs, trials.helps) or excess, shown)
 
 
 def _facts(result: xr.Dataset, flagged: np.ndarray) -> dict[str, str]:
@@ -126,7 +134,8 @@ def _choose(
         "gain",
         partial(pictures.gain, result),
         "How much less power MVDR weights pass than the plain beam, measured on samples that the weights "
-        "have not seen. Expect about 0 dB in noise alone, and at the centre of the clutter.",
+        "have not seen. Expect about 0 dB in noise alone, and at the centre of the clutter. Below 0 dB, the "
+        "estimate did not fit the sample, as at a spike or a change.",
     )
     if hits is not None:
         untested = " Grey cells were not tested." * (result.sizes["range"] > 1)

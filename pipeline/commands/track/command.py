@@ -32,7 +32,7 @@ def track(path: str, to: Destination, settings: Settings) -> None:
             tables.check_destination("--contacts", to.contacts, [path, output])
         first = spaces[0]
         plan = make_plan(first, settings)
-        say(f"detections: {first.hits.encoding['source']}, {plan.scans:,} scans")
+        say(f"detections: {first.hits.encoding['source']}; scans: {plan.scans:,}")
         for speed in plan.speeds[plan.axes == first.moving]:
             say(f"greatest speed: {abs(speed * first.unit_speed):.3g} {first.speed_unit} (--max-speed)")
         add = stack.enter_context(tables.table(output, flow.no_tracks(first), to.overwrite))
@@ -54,6 +54,8 @@ def track(path: str, to: Destination, settings: Settings) -> None:
         show(f"track {number}: " + "; ".join(f"{name} {words}" for name, words in outline.items()))
     show(f"contacts: {sum(counts.values()):,}" + f", in {to.contacts}" * bool(to.contacts))
     show(f"tracks: {len(found):,}, in {output}")
+    if plan.scans < 3:
+        show("  a track needs three scans. For the targets of fewer, give --contacts FILE")
 
 
 def _default_output(path: str) -> Path:

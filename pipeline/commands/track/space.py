@@ -133,7 +133,7 @@ class Space:
 
     def columns(self, scans: np.ndarray, positions: np.ndarray) -> dict[str, np.ndarray]:
         """The labels of some positions. Numbers are interpolated, and text is that of the nearest."""
-        positions = np.where(self.wraps, positions % self.sizes, positions)
+        positions = np.where(self.wraps, positions % self.sizes, positions.clip(0, self.sizes - 1))
         columns = {"scan_index": scans, "range_index": positions[:, 0].round(3)}
         nearest = positions.round().astype(int).clip(0, self.sizes - 1).T
         for name, (dim, values) in self._labels.items():

@@ -170,6 +170,6 @@ def test_inspect_proposes_the_transform_for_a_wav_file(cli, noise):
 @pytest.mark.parametrize(("name", "bearing"), [("040", -33), ("320", 51)])
 def test_two_real_microphones_point_at_their_source(recordings, name, bearing):
     cube = pipeline.open_cube(recordings / f"two_microphones_{name}.wav", stft=2048, band="500:3000")
-    with pytest.warns(DataWarning, match="grating"):
+    with pytest.warns(DataWarning, match="grating.*End --band at 2016 Hz"):
         result = pipeline.process(cube, spacing=0.08575, wave_speed=343).compute()
     assert result.angle[np.nanmean(bearings.record(result), 0).argmax()] == pytest.approx(bearing, abs=10)
