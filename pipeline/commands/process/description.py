@@ -34,7 +34,7 @@ def describe(plan: Plan) -> Iterator[str]:
     if plan.horizon:
         yield f"smoothing: each scan also draws on the next {plan.horizon.look_ahead} scans or more"
         if not plan.training:
-            yield "  in a cell's own samples, a target that lasts two scans is then missed, even as it arrives"
+            yield "  with no training cells, a target that lasts two scans is missed, even as it arrives"
     if plan.edges:
         yield f"known edges: at the scans {record['edges']}"
     if plan.previous is not None:
@@ -44,7 +44,7 @@ def describe(plan: Plan) -> Iterator[str]:
     if span := in_words(plan.bank):
         yield f"  over {span}"
     elif record["steering"] == "dft" and "vector_pulse" in plan.cube.coords:
-        yield "  those tones ignore that a vector is pulses × elements. For both axes, give --dopplers or --prf"
+        yield "  a vector is pulses × elements. For tones along each of those, give --dopplers or --prf"
     if model.compiled:
         yield "engine: the compiled kernel"
     else:
