@@ -34,7 +34,7 @@ def describe(plan: Plan) -> Iterator[str]:
     if plan.horizon:
         yield f"smoothing: each scan also draws on the next {plan.horizon.look_ahead} scans or more"
         if not plan.training:
-            yield "  with no training cells, a target that lasts two scans is missed, even as it arrives"
+            yield "  with --training 0, a target that lasts two scans is then missed, even as it arrives"
     if plan.edges:
         yield f"known edges: at the scans {record['edges']}"
     if plan.previous is not None:
