@@ -56,6 +56,11 @@ def count(help: str, metavar: str, least: int, **details: Any) -> Any:
     return option(None, help, metavar, kind=int, least=least, **details)
 
 
+def quantity(help: str, unit: str, **details: Any) -> Any:
+    """An option that is a number above zero, or is left out."""
+    return option(None, help, unit, kind=float, positive=True, **details)
+
+
 def amended(settings: type, name: str, **changes: Any) -> Any:
     """An inherited option, with some of its details changed."""
     return option(**vars(replace(declared(settings)[name], **changes)))

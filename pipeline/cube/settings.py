@@ -5,14 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from mciwm import InputError
-from mciwm.options import check, count, given, option
+from mciwm.options import check, count, given, option, quantity
 from pipeline.cube.notation import Dims, Select, Shape
 
 FRONT_END = "The front end"
-
-
-def _quantity(help: str, unit: str, shown: str) -> Any:
-    return option(None, help, unit, kind=float, positive=True, shown=shown, group=FRONT_END)
+LARGEST_BANK = 65536  # steering vectors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +39,7 @@ class Reading:
     analytic: bool = option(False, "Turn real samples into their analytic signal.")
     remove_dc: bool = option(False, "Subtract each channel's mean.")
     balance_iq: bool = option(False, "Remove the mean, and give I and Q equal power and no correlation.")
-    sample_rate: float | None = _quantity("Of the raw samples.", "HZ", shown="the input's")
+    sample_rate: float | None = quantity("Of the raw samples.", "HZ", shown="the input's", group=FRONT_END)
     compress: str | os.PathLike | None = option(
         None,
         "Make range cells of raw samples: lfm:DURATION,BANDWIDTH in s and Hz, a file with a replica, "
@@ -73,8 +70,12 @@ class Reading:
         kind=float,
         group=FRONT_END,
     )
-    carrier: float | None = _quantity("Real samples are mixed down from it.", "HZ", shown="the input's")
-    wave_speed: float | None = _quantity("For a sonar.", "M/S", shown="the input's, or that of light")
+    carrier: float | None = quantity(
+        "Real samples are mixed down from it.", "HZ", shown="the input's", group=FRONT_END
+    )
+    wave_speed: float | None = quantity(
+        "For a sonar.", "M/S", shown="the input's, or that of light", group=FRONT_END
+    )
     pulses: bool = False  # give a train of pulses, not a cube
 
     def __post_init__(self) -> None:

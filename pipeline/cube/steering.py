@@ -9,10 +9,10 @@ import xarray as xr
 
 from mciwm import InputError
 from mciwm.steering import dft_frequencies, tones
+from pipeline.cube.settings import LARGEST_BANK
 
 Spec = str | os.PathLike[str] | Sequence[float] | np.ndarray | xr.DataArray
 
-LARGEST_BANK = 65536
 _CYCLES = "cycles per channel"
 
 

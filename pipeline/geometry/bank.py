@@ -11,9 +11,9 @@ from mciwm import InputError, band
 from mciwm.pairs import Pairs
 from mciwm.steering import dft_frequencies, plane_waves, tones
 from pipeline.cube import stated, steering
+from pipeline.cube.settings import LARGEST_BANK
 from pipeline.geometry import lobes
 from pipeline.geometry.sensor import Sensor, angles_of
-from pipeline.geometry.settings import LARGEST_BANK
 
 MOST_ENTRIES = 2**24  # of all the vectors, which a run holds in memory
 STEPS = 10, 5, 2, 1, 0.5, 0.25  # degrees
@@ -35,7 +35,7 @@ class Bank:
 
     @property
     def shortcut(self) -> band.Shortcut:
-        return self.pairs or (self.vectors.ndim == 2 and band.is_dft(self.vectors.values))
+        return self.pairs or band.is_dft(self.vectors.values)
 
 
 def is_asked_for(sensor: Sensor) -> bool:

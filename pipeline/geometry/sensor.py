@@ -15,8 +15,9 @@ from mciwm import DataWarning, InputError
 from mciwm.options import declared
 from pipeline.cube import bins, stated
 from pipeline.cube.selection import ORIGINAL, POSITION
+from pipeline.cube.settings import LARGEST_BANK
 from pipeline.geometry import positions
-from pipeline.geometry.settings import LARGEST_BANK, Geometry
+from pipeline.geometry.settings import Geometry
 from pipeline.schema import stamped
 
 Data = xr.DataArray | xr.Dataset  # a cube, or a result

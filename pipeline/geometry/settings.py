@@ -4,19 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from mciwm import InputError
-from mciwm.options import count, option
+from mciwm.options import count, option, quantity
+from pipeline.cube.settings import LARGEST_BANK
 
 TITLE = "Geometry"
-LARGEST_BANK = 65536
-
-
-def _quantity(help: str, unit: str, shown: str = "the input's") -> Any:
-    return option(None, help, unit, kind=float, positive=True, shown=shown, group=TITLE)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Geometry:
-    prf: float | None = _quantity("The rate of the pulses, for Doppler in Hz.", "HZ")
+    prf: float | None = quantity(
+        "The rate of the pulses, for Doppler in Hz.", "HZ", shown="the input's", group=TITLE
+    )
     spacing: float | None = option(
         None,
         "The elements lie so far apart, on a line along +x; along −x if it is negative.",
@@ -28,8 +26,12 @@ class Geometry:
     positions: Any = option(
         None, "A table of the elements' x, y and perhaps z, in metres.", "FILE", file=True, group=TITLE
     )
-    carrier: float | None = _quantity("For speeds and angles, and to mix real samples down.", "HZ")
-    wave_speed: float | None = _quantity("For a sonar.", "M/S", "the input's, or that of light")
+    carrier: float | None = quantity(
+        "For speeds and angles, and to mix real samples down.", "HZ", shown="the input's", group=TITLE
+    )
+    wave_speed: float | None = quantity(
+        "For a sonar.", "M/S", shown="the input's, or that of light", group=TITLE
+    )
     angles: Any = option(
         None, "Steer to these degrees from +y toward +x, with both ends.", "A:B:STEP", group=TITLE
     )

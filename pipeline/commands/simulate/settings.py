@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mciwm import InputError
-from mciwm.options import count, declared, given, option, require_number
+from mciwm.options import count, declared, given, option, quantity, require_number
 
 TEXTURE = 0.9, 0.5
 MAX_ENTRIES = 1024  # of a sample vector: each block factors the dense covariances
@@ -53,10 +53,6 @@ class Tone(NamedTuple):
     angle: float  # degrees
     level_db: float  # over the noise of one element in 1 Hz
     start: float = 0.0  # s
-
-
-def _raw(help: str, unit: str, shown: str = "") -> Any:
-    return option(None, help, unit, kind=float, positive=True, shown=shown, group=RAW)
 
 
 def _numbers(
@@ -146,14 +142,18 @@ class Settings:
     clutter_db: float | None = option(
         None, "Add still clutter, so many dB over the noise.", group=RAW, **_numbers(float, DB=(-100, 200))
     )
-    sample_rate: float | None = _raw("Of the raw samples.", "HZ")
+    sample_rate: float | None = quantity("Of the raw samples.", "HZ", group=RAW)
     first_delay: float | None = option(
         None, "From a pulse to its first sample.", "S", kind=float, least=0, group=RAW
     )
-    carrier: float | None = _raw("With --real, the samples are on it.", "HZ")
-    prf: float | None = _raw("Pulses, or pings, in a second. Scans follow without a gap.", "HZ")
-    wave_speed: float | None = _raw("For a sonar.", "M/S", "that of light")
-    spacing: float | None = _raw("Of a line of --channels elements.", "M", "half a wavelength")
+    carrier: float | None = quantity("With --real, the samples are on it.", "HZ", group=RAW)
+    prf: float | None = quantity(
+        "Pulses, or pings, in a second. Scans follow without a gap.", "HZ", group=RAW
+    )
+    wave_speed: float | None = quantity("For a sonar.", "M/S", shown="that of light", group=RAW)
+    spacing: float | None = quantity(
+        "Of a line of --channels elements.", "M", shown="half a wavelength", group=RAW
+    )
     positions: str | None = option(None, "A table of the elements' x and y.", "FILE", file=True, group=RAW)
     seconds: float | None = option(
         None,
