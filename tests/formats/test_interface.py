@@ -1,55 +1,21 @@
 """A program written against a release keeps working. ``interface.json`` lists what the releases offered.
 
-A release may add to that file, and never takes from it.
+``python -m workflows.interface`` adds a release to that file, and never takes from it.
 """
 
-import dataclasses
 import inspect
 import json
 from importlib import import_module
 from pathlib import Path
 
-import click
 import numpy as np
 import pytest
 import xarray as xr
 
 import pipeline
-from pipeline.cli import commands
+from workflows.interface import find, flags, members, parameters
 
 RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text())
-
-
-def parameters(function):
-    """Each as its name, its kind, and its default if it has one."""
-    return [
-        [p.name, p.kind.name, *([] if p.default is p.empty else [repr(p.default)])]
-        for p in inspect.signature(function).parameters.values()
-    ]
-
-
-def members(kind):
-    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    return sorted(name for name in {*vars(kind), *fields} if not name.startswith("_"))
-
-
-def flags(name):
-    """For each flag of a command: whether it takes a value, and its choices. Arguments go by position."""
-    command = commands.get_command(click.Context(commands), name)
-    found = {"arguments": [p.nargs for p in command.params if isinstance(p, click.Argument)]}
-    for option in (p for p in command.params if isinstance(p, click.Option)):
-        takes = "nothing" if option.is_flag else "values" if option.multiple else "a value"
-        for flag in (*option.opts, *option.secondary_opts):
-            found[flag] = [takes, *getattr(option.type, "choices", ())]
-    return found
-
-
-def find(path):
-    module, _, names = path.partition(":")
-    found = import_module(module)
-    for name in names.split("."):
-        found = getattr(found, name)
-    return found
 
 
 @pytest.mark.parametrize("module", RELEASED["names"])
@@ -88,6 +54,7 @@ def test_the_keywords_that_no_signature_shows_are_taken_and_keep_their_defaults(
         "process": lambda **k: pipeline.process(xr.DataArray(z, dims=("scan", "range", "channel")), **k),
         "scattering": lambda **k: pipeline.scattering(xr.DataArray(z[..., 0], dims=("pulse", "range")), **k),
         "open_pulses": lambda **k: pipeline.open_pulses(tmp_path / "pulses.npy", **k),
+        "smooth": lambda **k: xr.DataArray(find("mciwm:smooth")(z.mT, **k).icm),
         "Filter": lambda **k: xr.DataArray(find("mciwm:Filter")(2, **k).step(z[0].T).icm),
     }[function]
     xr.testing.assert_equal(call(**RELEASED["keywords"][function]), call())

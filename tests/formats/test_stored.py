@@ -1,10 +1,12 @@
 """What a release stored opens, whole, in every later one. No file beside this one may be made again.
 
 ``contents.json`` says what the release itself read in each. ``cube.npy`` is the input of all but result-1.nc.
+The folder ``second`` holds outputs of the second release, with the commands that made them.
 """
 
 import hashlib
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -16,6 +18,7 @@ import pipeline
 
 HERE = Path(__file__).parent
 CONTENTS = json.loads((HERE / "contents.json").read_text())
+COMMANDS = json.loads((HERE / "second/commands.json").read_text())
 DIMS = "scan,range,channel"
 COMPOUND = {"training": 6, "guard": 1, "clutter": "compound", "censor": True}
 LADDER = {"training": 6, "guard": 1, "classes": "general,ar", "tau": "learn", "clutter": "compound"}
@@ -73,3 +76,39 @@ def test_a_stored_result_is_detected_in_and_drawn_with_its_stored_detections(cli
     xr.testing.assert_allclose(found.statistic, pipeline.open_result(hits).statistic)
     assert found.detection[13, 4].sel(steering=1 / 3, method="nearest")
     assert cli("report", result, "--detections", hits, "-o", tmp_path / "page.html").status == 0
+
+
+@pytest.fixture
+def second(tmp_path, monkeypatch):
+    """A copy of the second release's outputs, with the date that they had, as the current folder."""
+    shutil.copy(HERE / "cube.npy", tmp_path)
+    monkeypatch.chdir(shutil.copytree(HERE / "second", tmp_path / "second"))
+    for name in COMMANDS:
+        os.utime(name, (0, 1e9))
+
+
+def repeat(cli, name, output):
+    command, *words = COMMANDS[name].split()
+    run = cli(command, *([output, *words[1:]] if command == "simulate" else [*words, "-o", output]))
+    assert run.status == 0, run.err
+    return run
+
+
+@pytest.mark.usefixtures("second")
+@pytest.mark.parametrize("name", COMMANDS)
+def test_an_output_of_the_second_release_is_finished_and_has_todays_numbers(cli, name):
+    """A change that fails the comparison must raise the ``revision`` of that command's job."""
+    assert "already finished" in repeat(cli, name, name).err
+    assert cli("inspect", name, "--verify").status == 0
+    repeat(cli, name, "anew.nc")
+    with pipeline.open_result(name) as stored, pipeline.open_result("anew.nc") as anew:
+        # A change of the processor's instructions may round the last bit of single precision otherwise.
+        xr.testing.assert_allclose(anew, stored, rtol=1e-5)
+
+
+@pytest.mark.usefixtures("second")
+def test_a_table_of_the_second_release_is_drawn_and_keeps_its_columns(cli):
+    flags = "--detections", "passive.detections.nc", "--tracks", "passive.tracks.csv"
+    assert cli("report", "passive.nc", *flags).status == 0
+    released = Path("passive.tracks.csv").read_text().splitlines()[0].split(",")
+    assert [name for name in pipeline.track("passive.detections.nc") if name in released] == released
