@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from mciwm.filter import Estimate, Filter
     from mciwm.smoother import Smoothed, smooth
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = ["Arbitrary", "DataWarning", "Estimate", "Filter", "InputError", "Smoothed", "Structure", "smooth"]
 
 __getattr__ = on_first_use(

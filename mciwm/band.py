@@ -87,6 +87,19 @@ def forms(
     return Forms(np.vecdot(samples, whitened).real, matched, gain)
 
 
+def stored_forms(band: np.ndarray, samples: np.ndarray, vectors: np.ndarray, shortcut: Shortcut) -> Forms:
+    """From a stored band. They are NaN where its rounding could be over a hundredth of a gain vᴴM⁻¹v."""
+    rounding, band = np.finfo(band.dtype).eps, band.astype(np.result_type(band, float), copy=False)
+    found = forms(band, samples, whiten(band, samples), vectors, shortcut)
+    if rounding == np.finfo(float).eps:
+        return found
+    error = rounding * band[..., :1].real.mean(-2) * np.vecdot(vectors, vectors).real
+    spoilt = np.where((found.steering_gain < 100 * error).any(-1), np.nan, 1)[..., None]
+    return Forms(
+        found.mahalanobis * spoilt, found.matched_output * spoilt[..., None], found.steering_gain * spoilt
+    )
+
+
 def _spectrum(values: np.ndarray, bins: int) -> np.ndarray:
     """Σ x_n exp(−j2πfn) at ``dft_frequencies(bins)``, for any length of x."""
     turns = -(-values.shape[-1] // bins)

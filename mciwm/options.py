@@ -4,6 +4,7 @@ The command line, its help, ``--config`` and the manual's tables are all made fr
 module that declares options imports no NumPy, or --help would be slow.
 """
 
+import sys
 from collections.abc import Callable, Sized
 from dataclasses import dataclass, field, fields, replace
 from math import inf, isfinite
@@ -14,6 +15,7 @@ from mciwm.errors import InputError
 
 AUTO = "auto"
 EVERYDAY = "Everyday options"
+SMALLEST, LARGEST = 1e-12, 1e15  # of a physical quantity in SI units, so that no product of a few overflows
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ class Option:
         if self.kind is int:
             require_whole(name, value, self.least, self.most)
         elif self.kind is float:
-            require_number(name, value, 0 if self.positive else self.least, self.most, self.positive)
+            if self.positive:
+                require_number(name, value, 0, self.most if self.least < 0 else inf, open_below=True)
+            require_number(name, value, self.least, self.most)
         elif self.words:
             *others, last = self.words
             raise InputError(f"{name} is {value!r}. Choose from {', '.join(others)} or {last}.")
@@ -57,8 +61,10 @@ def count(help: str, metavar: str, least: int, **details: Any) -> Any:
 
 
 def quantity(help: str, unit: str, **details: Any) -> Any:
-    """An option that is a number above zero, or is left out."""
-    return option(None, help, unit, kind=float, positive=True, **details)
+    """An option that is a physical quantity above zero, or is left out."""
+    return option(
+        None, help, unit, kind=float, positive=True, **{"least": SMALLEST, "most": LARGEST} | details
+    )
 
 
 def amended(settings: type, name: str, **changes: Any) -> Any:
@@ -92,7 +98,7 @@ def given(settings: Any) -> dict[str, Any]:
 def require_number(name: str, value: object, low: float, high: float, open_below: bool = False) -> None:
     """Refuse a setting that is not a finite number in its range."""
     value = value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
-    number = float(value) if isinstance(value, Real) else inf
+    number = float(value) if isinstance(value, Real) and abs(value) <= sys.float_info.max else inf  # type: ignore[operator]
     if not (isfinite(number) and low <= number <= high) or (open_below and number == low):
         bounded = f" between {low:g} and {high:g}" if high < inf else f" above {low:g}"
         wanted = bounded if open_below else _span(low, high)
@@ -106,4 +112,10 @@ def require_whole(name: str, value: object, low: float, high: float = inf) -> No
 
 
 def _span(low: float, high: float) -> str:
-    return "" if low == -inf else f" of at least {low}" if high == inf else f" from {low} to {high}"
+    return (
+        ""
+        if low == -inf
+        else f" of at least {low:.10g}"
+        if high == inf
+        else f" from {low:.10g} to {high:.10g}"
+    )

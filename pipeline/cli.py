@@ -8,7 +8,7 @@ import click
 
 from mciwm import DataWarning, InputError, __version__
 from pipeline.commands import NAMES
-from pipeline.terminal.console import say, show_warning
+from pipeline.terminal.console import allow_any_encoding, say, show_warning
 
 
 class Commands(click.Group):
@@ -33,6 +33,7 @@ def commands() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    allow_any_encoding()
     with warnings.catch_warnings():
         warnings.simplefilter("default", DataWarning)
         warnings.showwarning = show_warning

@@ -24,8 +24,8 @@ class Variable(NamedTuple):
     """Kept axes lead the dims, and ``snapshot`` is there only if the cube has it."""
 
     dims: tuple[str, ...]
-    # "sample": complex or real, as the data are. It and "real" follow --precision; "double sample" does not.
-    values: Literal["sample", "real", "double sample", "float64", "uint8", "int32"]
+    # "sample": complex or real, as the data are. It and "real" follow --precision; "band" nearly so.
+    values: Literal["sample", "real", "band", "float64", "uint8", "int32"]
     long_name: str
     units_power: int = 0  # the power of the input's units that it carries
     attrs: Mapping[str, Any] = {}
@@ -54,7 +54,7 @@ VARIABLES = {
     "censored": Variable(_CELL, "int32", "training snapshots left out as outliers"),
     "ar_order": Variable(_CELL, "real", "posterior mean of the order, given the class ar"),
     "memory": Variable(_CELL, "real", "posterior geometric mean of the memory, in scans"),
-    "inverse_band": Variable((*_CELL, "band_row", "band_lag"), "double sample", "the band of M^-1", -2),
+    "inverse_band": Variable((*_CELL, "band_row", "band_lag"), "band", "the band of M^-1", -2),
     "filter_state": Variable(("range", "state_entry"), "float64", "the filter's state after the last scan"),
 }
 # With --smooth, a cell that trains on itself is tested against an estimate of its own, without the scan.

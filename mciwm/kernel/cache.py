@@ -34,6 +34,8 @@ SHARED = (
 C_TYPES: dict[type, Any] = {bool: ctypes.c_int8, int: ctypes.c_int64, float: ctypes.c_double}
 C_TYPES |= {np.bool_: ctypes.c_int8, np.int64: ctypes.c_int64, np.float64: ctypes.c_double}
 
+HARMLESS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER"}  # all others may change the code
+
 listeners: list[Callable[[], None]] = []  # they hear that a compilation begins
 _loading = threading.Lock()
 
@@ -124,9 +126,11 @@ def _compiler() -> list[Any]:
 
     spec = find_spec("numba")
     installed = spec and spec.origin and (spec.origin, Path(spec.origin).stat().st_mtime_ns)
-    settings = [
-        os.environ.get(f"NUMBA_{name}") for name in ("DISABLE_JIT", "CPU_NAME", "CPU_FEATURES", "OPT")
-    ]
+    settings = sorted(
+        pair for pair in os.environ.items() if pair[0].startswith("NUMBA_") and pair[0] not in HARMLESS
+    )
+    with suppress(OSError):  # numba takes the same settings from this file
+        settings.append(("file", Path(".numba_config.yaml").read_text(errors="replace")))
     return [binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), installed, settings]
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+HIGHEST_CARRIER = 50  # times the sample rate, in bandpass sampling
 HILBERT_REACH = 127  # samples on each side
 
 
@@ -66,3 +67,12 @@ def analytic(samples: np.ndarray, axis: int) -> np.ndarray:
     values = samples.astype(np.result_type(samples, "c8"))
     values.imag = convolve1d(np.where(np.isfinite(samples), samples, 0), taps, axis, mode="constant")
     return values
+
+
+def nyquist_zone(carrier: float, rate: float) -> int | None:
+    """Which half of a sample rate the carrier lies in, from 1. None if no converter could sample it directly.
+
+    >>> nyquist_zone(30e3, 100e3), nyquist_zone(70e3, 100e3), nyquist_zone(24e9, 44.1e3)
+    (1, 2, None)
+    """
+    return int(2 * carrier // rate) + 1 if carrier < HIGHEST_CARRIER * rate else None

@@ -30,13 +30,17 @@ def tests_needed(pfa: float) -> int:
 
 def histogram(detector: Detector, statistic: np.ndarray) -> np.ndarray:
     """Count the values of ``statistic`` (..., steering) that are not NaN, as (steering, bin)."""
-    steering = statistic.shape[-1]
-    values = statistic.reshape(-1, steering).astype(float)
+    counts = np.bincount(places(detector, statistic), minlength=statistic.shape[-1] * BINS)
+    return counts.reshape(-1, BINS)
+
+
+def places(detector: Detector, statistic: np.ndarray) -> np.ndarray:
+    """Where those values are counted, as flat indices into (steering, bin)."""
+    values = statistic.reshape(-1, statistic.shape[-1]).astype(float)
     odds = values if detector == "amf" else values / np.maximum(1 - values, 1e-100)
     present = ~np.isnan(odds)
     position = (np.log(np.maximum(odds[present], 1e-100)) - EDGES[0]) / (EDGES[1] - EDGES[0])
-    bins = position.clip(0, BINS - 1).astype(int) + BINS * np.nonzero(present)[1]
-    return np.bincount(bins, minlength=steering * BINS).reshape(steering, BINS)
+    return position.clip(0, BINS - 1).astype(int) + BINS * np.nonzero(present)[1]
 
 
 def fit(detector: Detector, counts: np.ndarray, pfa: float) -> np.ndarray:

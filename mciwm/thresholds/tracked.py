@@ -106,6 +106,12 @@ def settling_scans(detector: Detector, channels: int, snapshots: float, real: bo
     return int((needed - 1) // snapshots)
 
 
+def longest_lookback(channels: int, snapshots: float, real: bool) -> int:
+    """The most earlier scans that the test of a scan depends on, for any detector."""
+    wary = int((_sure_of_white(channels, real) - 1) // snapshots)
+    return max(settling_scans("ace", channels, snapshots, real), wary) + 2
+
+
 def law_of(name: str, real: bool) -> str:
     """The class whose law holds for the class of this name."""
     if name == "white" or name.startswith("shape:"):  # known but for its scale, so white in some basis

@@ -26,11 +26,14 @@ OURS |= {"log_likelihood", "structure_index"}
 
 
 class Undecided(InputError):
-    """The input leaves something open. ``guess`` holds the options that the message offers."""
+    """The input leaves something open. ``guess`` holds the options that the message offers.
 
-    def __init__(self, message: str, **guess: str | int) -> None:
+    ``other`` holds those of a second reading, if it offers one.
+    """
+
+    def __init__(self, message: str, other: Mapping[str, str] | None = None, **guess: str | int) -> None:
         super().__init__(message)
-        self.guess = guess
+        self.guess, self.other = guess, other
 
 
 def role_of(name: str) -> str | None:
@@ -154,10 +157,14 @@ def _without_names(array: Labelled, wanted: Sequence[str], pulsed: bool) -> Unde
         names.insert(len(names) if later[-1] <= MAX_CHANNELS else 1 + later.index(min(later)), "channel")
     dims = ",".join([*(f"kept{axis}" for axis in range(count - len(names))), *names, *parts])
     flags = "".join(f" --fold {pulses}" for pulses in fold.values())
+    rows_could_be_channels = count == 2 and "scan" in wanted and sizes[0] <= MAX_CHANNELS < sizes[1]
+    other = ",".join(["channel", "pulse", *parts]) if rows_could_be_channels else None
     return Undecided(
         f"'{array.name}' has axes without names: {array.outline}. Give their roles ({', '.join(wanted)}) "
         f"in that order, as in --dims {dims}{flags}."
+        + (f" If each row is a channel's recording, give --dims {other}." if other else "")
         + (" If the array was flattened, give --shape too." if count < 3 else ""),
+        {"dims": other} if other else None,
         dims=dims,
         **fold,
     )

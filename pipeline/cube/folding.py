@@ -53,13 +53,19 @@ def _vector_pulses(array: Labelled, fold: int | None, snapshots: int | None) -> 
         return array.sizes["pulse"]
     pulses = array.sizes["pulse"]
     rate = stated.quantities(array.attrs).get("sample_rate")
+    could_be_iq = (
+        array.data.dtype.kind != "c" and array.dims == ("pulse", "channel") and array.sizes["channel"] == 2
+    )
+    remark = " If the two channels are I and Q, give --dims pulse,complex." * could_be_iq
+    other = {"dims": "pulse,complex"} if could_be_iq else None
     if rate and array.data.dtype.kind != "c" and not (snapshots or {"range", "snapshot"} & set(array.dims)):
         longest = pulses // (4 * max(array.sizes.get("channel", 1), 8))  # that leaves some scans
         if (length := 2 ** int(np.log2(max(min(rate / USUAL_BIN, longest), 1)))) >= SHORTEST_FRAME:
             raise Undecided(
                 f"'{array.name}' {array.outline} is real sound. If it is passive, try --stft {length}, "
                 "with --band LOW:HIGH in Hz; for bearings add --wave-speed, and --spacing or --positions. "
-                "For pings, see --compress. --snapshots S alone filters the samples as they are.",
+                "For pings, see --compress. --snapshots S alone filters the samples as they are." + remark,
+                other,
                 stft=length,
             )
     if "channel" in array.dims and "snapshot" not in array.dims:
@@ -68,7 +74,8 @@ def _vector_pulses(array: Labelled, fold: int | None, snapshots: int | None) -> 
         option, value = "fold", 1 if "channel" in array.dims else min(8, pulses)
     raise Undecided(
         f"'{array.name}' {array.outline} is a train of pulses. Cut it into scans: --fold M makes vectors "
-        f"of M pulses, and --snapshots S takes S vectors a scan. Try --{option} {value}.",
+        f"of M pulses, and --snapshots S takes S vectors a scan. Try --{option} {value}.{remark}",
+        other,
         **{option: value},
     )
 

@@ -25,8 +25,9 @@ class Labelled:
     attrs: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what has been done to it, for the plan
     roles: Mapping[str, str] = field(default_factory=dict)  # the axis of each role, where the layout says
-    measured: Mapping[str, Any] = field(default_factory=dict)  # what the front end found, for the result
+    measured: Mapping[str, Any] = field(default_factory=dict)  # what was found on reading, for the result
     receivers: int = 1  # the channels that there were before folding
+    mid_scale: int = 0  # of a converter's unsigned integers, until it is subtracted
 
     @property
     def sizes(self) -> dict[str, int]:

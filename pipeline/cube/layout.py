@@ -1,7 +1,9 @@
 """The steps from a decoded variable to a cube, in their order."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 
 from mciwm import InputError
 from pipeline.cube import axes, folding, frontend, notation, samples
@@ -11,6 +13,7 @@ from pipeline.cube.notation import Shape
 from pipeline.cube.selection import select as select_axes
 from pipeline.cube.settings import Reading
 from pipeline.readers.archive import unnamed
+from pipeline.readers.lazy import runs_of_axes
 
 
 def lay_out(array: Labelled, reading: Reading) -> Labelled:
@@ -69,10 +72,7 @@ def _shaped(array: Labelled, dims: list[str] | dict[str, str], shape: Shape) -> 
             dims = [name for dim, name in given.items() if dim != parts]
         array = samples.join_axis(array)
     if shape is not None:
-        lengths = notation.parse_shape(shape, array.data.size, array.name)
-        array = replace(
-            array, data=array.data.reshape(lengths), dims=unnamed(len(lengths)), coords={}, roles={}
-        )
+        array = _reshaped(array, shape)
     if isinstance(dims, list):
         array = axes.name_in_order(array, dims)
     else:
@@ -84,6 +84,26 @@ def _shaped(array: Labelled, dims: list[str] | dict[str, str], shape: Shape) -> 
             f"'{array.name}' is {array.data.dtype} {array.outline}. Leave that name out, or move it."
         )
     return samples.join_axis(array)
+
+
+def _reshaped(array: Labelled, shape: str | Sequence[int]) -> Labelled:
+    """An axis that the new shape leaves as it was keeps its coordinates."""
+    lengths = notation.parse_shape(shape, array.data.size, array.name, stream=array.data.ndim == 1)
+    if prod(lengths) < array.data.size:
+        array = array.take(array.dims[0], slice(prod(lengths)))
+    dims = unnamed(len(lengths))
+    same = {
+        array.dims[old.start]: dims[new.start]
+        for old, new in runs_of_axes(array.data.shape, lengths)
+        if old.stop - old.start == new.stop - new.start == 1
+    }
+    coords = {
+        name: coordinate
+        for name, coordinate in array.coords.items()
+        if coordinate.dims and set(coordinate.dims) <= same.keys() and (name in same or name not in dims)
+    }
+    array = replace(array, coords=coords, roles={}).rename(same)
+    return replace(array, data=array.data.reshape(lengths), dims=dims)
 
 
 def _check_units(array: Labelled) -> Labelled:

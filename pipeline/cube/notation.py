@@ -1,10 +1,12 @@
 """How --dims, --shape and --select are written, as text or as Python values."""
 
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from math import prod
 from typing import Any
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
 
 Dims = str | Sequence[str] | Mapping[str, str] | None
 Select = str | Sequence[str] | Mapping[str, Any] | None
@@ -32,8 +34,17 @@ def dims_text(dims: list[str] | dict[str, str]) -> str:
     return ",".join(dims if isinstance(dims, list) else (f"{role}={dim}" for role, dim in dims.items()))
 
 
-def parse_shape(shape: str | Sequence[int], size: int, name: str) -> tuple[int, ...]:
-    """The shape, with its -1 worked out."""
+def counts_frames(shape: str | Sequence[int]) -> bool:
+    """Whether the slowest axis has the size -1.
+
+    >>> counts_frames("1,-1,4"), counts_frames((4, -1))
+    (True, False)
+    """
+    return bool(re.match(r" *(1 *, *)*-1 *(,|$)", terms_text(shape)))
+
+
+def parse_shape(shape: str | Sequence[int], size: int, name: str, stream: bool = False) -> tuple[int, ...]:
+    """The shape, with its -1 worked out. A ``stream`` may end inside a frame, which is then left out."""
     words = shape.split(",") if isinstance(shape, str) else [str(length) for length in shape]
     text = ",".join(words)
     try:
@@ -43,7 +54,14 @@ def parse_shape(shape: str | Sequence[int], size: int, name: str) -> tuple[int, 
     if not 0 < len(lengths) <= 16 or lengths.count(-1) > 1 or any(n < 1 and n != -1 for n in lengths):
         raise InputError(f"cannot understand --shape {text}. Give sizes, one of which may be -1.")
     known = abs(prod(lengths))
-    if -1 in lengths and size % known:
+    if stream and counts_frames(shape) and size > known and size % known:
+        message = (
+            f"'{name}' ends inside a frame: its last {size % known:,} samples are left out, after "
+            f"{size // known:,} frames of {known:,}. Either the capture was cut short, "
+            f"or --shape {text} or the sample type is wrong."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    elif -1 in lengths and size % known:
         raise InputError(
             f"--shape {text} does not divide the {size:,} samples of '{name}': "
             f"{size % known:,} are left over. "

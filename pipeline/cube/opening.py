@@ -48,6 +48,7 @@ def open_cube(
     first_delay: float | None = None,
     carrier: float | None = None,
     wave_speed: float | None = None,
+    swap_iq: bool = False,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Open a recording as a lazy cube, with dims (*kept, scan, range, [snapshot], channel).
@@ -79,7 +80,7 @@ def open_pulses(
 def open_as(
     path: str | os.PathLike, reading: Reading, storage_options: Mapping[str, Any] | None = None
 ) -> xr.DataArray:
-    archive = open_archive(path, reading.dtype, storage_options, reading.interleave)
+    archive = open_archive(path, reading.dtype, storage_options, reading.interleave, reading.framed)
     return read(archive, choose(archive, reading.var), reading)
 
 

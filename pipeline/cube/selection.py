@@ -14,6 +14,7 @@ from pipeline.readers.lazy import Ramp
 
 POSITION = "position in the input"
 ORIGINAL = "positions_in_input"  # an attribute of selected channels that have labels of their own
+TOTAL = "size_in_input"  # an attribute of an axis that was selected from
 
 
 def select(array: Labelled, chosen: dict[str, list[Term]]) -> tuple[Labelled, dict[str, list[Term]]]:
@@ -43,11 +44,11 @@ def _select(array: Labelled, dim: str, terms: list[Term]) -> Labelled:
         if len(np.unique(key)) < len(key):
             raise InputError(f"--select {text} takes a position twice. List each once.")
     if dim not in array.coords:  # so that the result says where in the input each value is from
-        positions = xr.Variable(dim, deferred(Ramp(size)), {"long_name": POSITION})
+        positions = xr.Variable(dim, deferred(Ramp(size)), {"long_name": POSITION, TOTAL: size})
         array = replace(array, coords={**array.coords, dim: positions})
     elif dim in (array.roles.get("channel"), "channel") or role_of(dim) == "channel":
         labelled = array.coords[dim].copy(deep=False)  # so that each element can be placed
-        labelled.attrs[ORIGINAL] = np.arange(size)[key]
+        labelled.attrs |= {ORIGINAL: np.arange(size)[key], TOTAL: size}
         array = replace(array, coords={**array.coords, dim: labelled})
     if (dim == array.roles.get("pulse") or role_of(dim) == "pulse") and size > 1:
         array = _at_new_rate(array, key.step or 1 if isinstance(key, slice) else np.diff(key))

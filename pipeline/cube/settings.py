@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mciwm import InputError
-from mciwm.options import check, count, given, option, quantity
-from pipeline.cube.notation import Dims, Select, Shape
+from mciwm.options import LARGEST, check, count, given, option, quantity
+from pipeline.cube.notation import Dims, Select, Shape, counts_frames
 
 FRONT_END = "The front end"
 LARGEST_BANK = 65536  # steering vectors
@@ -36,6 +36,7 @@ class Reading:
     reinterpret: str | None = option(
         None, "Undo a wrap-around: i16 for signed integers saved as unsigned, u16 for the reverse.", "TYPE"
     )
+    swap_iq: bool = option(False, "The file holds Q before I, as TI's SDK firmware writes.")
     analytic: bool = option(False, "Turn real samples into their analytic signal.")
     remove_dc: bool = option(False, "Subtract each channel's mean.")
     balance_iq: bool = option(False, "Remove the mean, and give I and Q equal power and no correlation.")
@@ -68,6 +69,8 @@ class Reading:
         "From the transmission to the first sample. Range is then in metres.",
         "S",
         kind=float,
+        least=-LARGEST,
+        most=LARGEST,
         group=FRONT_END,
     )
     carrier: float | None = quantity(
@@ -101,3 +104,8 @@ class Reading:
     def transforms(self) -> bool:
         """Whether the cube's cells are made from the input's samples, and are not those themselves."""
         return self.compress is not None or self.stft is not None
+
+    @property
+    def framed(self) -> bool:
+        """Whether --shape leaves the number of frames to the input."""
+        return self.shape is not None and counts_frames(self.shape)

@@ -1,18 +1,29 @@
 """What a file's attributes say of its sensor."""
 
 from collections.abc import Mapping
-from math import inf
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from mciwm import InputError
+from mciwm.options import LARGEST, SMALLEST
 
 LIGHT = 299_792_458.0
 LOWEST_RADAR = 2e6  # Hz. A lower carrier is a sonar's, or is not in Hz.
-SECONDS = dict.fromkeys(("s", "sec", "second", "seconds"), 1.0)  # in each unit of time
-SECONDS |= {"min": 60, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+_SECONDS = {  # in each unit of time
+    name: size
+    for size, names in (
+        (86400, "d day"),
+        (3600, "h hr hour"),
+        (60, "min minute"),
+        (1.0, "s sec second"),
+        (1e-3, "ms msec millisec millisecond"),
+        (1e-6, "us µs μs usec µsec μsec microsec microsecond"),
+        (1e-9, "ns nsec nanosec nanosecond"),
+    )
+    for name in names.split()
+}
 
 # The attributes that state each quantity, in any letter case and in SI units. The first is ours.
 NAMES = {
@@ -23,6 +34,22 @@ NAMES = {
     "sample_rate": ("sample_rate", "sampling_rate", "sampling_frequency", "sample_frequency"),
     "first_delay": ("first_delay",),
 }
+
+
+def seconds_in(units: Any) -> float | None:
+    """The length of a unit of time, which may be spelt out. None for any other unit.
+
+    >>> seconds_in("Milliseconds"), seconds_in("h"), seconds_in("s since the start"), seconds_in("m")
+    (0.001, 3600, 1.0, None)
+    """
+    word = str(units).strip().lower().partition(" since ")[0]
+    return _SECONDS.get(word) or (_SECONDS.get(word.removesuffix("s")) if len(word) > 2 else None)
+
+
+def unit_of_time(coordinate: Any) -> float | None:
+    """The same for a coordinate of numbers."""
+    units = coordinate.attrs.get("units", coordinate.attrs.get("source_units"))
+    return seconds_in(units) if coordinate.dtype.kind in "iuf" else None
 
 
 def among(attrs: Mapping[Any, Any], *quantities: str) -> dict[Any, Any]:
@@ -45,7 +72,8 @@ def quantities(attrs: Mapping[Any, Any]) -> dict[str, float]:
         quantity: numbers[name]
         for quantity, names in NAMES.items()
         for name in reversed(names)
-        if name in numbers and (-inf if quantity == "first_delay" else 0) < numbers[name] < inf
+        if name in numbers
+        and (-LARGEST if quantity == "first_delay" else SMALLEST) <= numbers[name] <= LARGEST
     }
 
 

@@ -1,13 +1,14 @@
 """What --steering names, as labelled vectors."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
 from mciwm.steering import dft_frequencies, tones
 from pipeline.cube.settings import LARGEST_BANK
 
@@ -64,7 +65,13 @@ def _parse(spec: str | os.PathLike[str]) -> np.ndarray:
         )
     from pipeline.readers import read_table
 
-    return read_table(os.fspath(spec))
+    vectors = read_table(os.fspath(spec))
+    if len(vectors) == vectors.shape[1] and not np.allclose(vectors, vectors.T):
+        message = (
+            f"{spec} is square, so either its rows or its columns could be the vectors. The rows are taken."
+        )
+        warnings.warn(message, DataWarning, stacklevel=4)
+    return vectors
 
 
 def _bank(frequencies: np.ndarray, channels: int, real: bool) -> xr.DataArray:

@@ -11,16 +11,17 @@ import xarray as xr
 
 from mciwm import DataWarning, InputError
 from mciwm.filter.training import present
-from mciwm.signals.channels import diagnose
+from mciwm.signals.channels import diagnose, is_dominated
+from pipeline.cube.advice import Advice, options_in
 from pipeline.cube.axes import CUBE_ROLES
 from pipeline.cube.excerpt import excerpt
 from pipeline.cube.frontend import raw, wrapping
-from pipeline.cube.selection import POSITION
+from pipeline.cube.frontend.ranging import CIRCULAR
+from pipeline.cube.selection import ORIGINAL, POSITION
 
 BUDGET = 2**16  # samples looked at for each position of the kept axes
 POSITIONS = 32  # of the kept axes
 SEARCH = 2**26  # samples searched for a valid one, where the excerpts hold none
-LARGE_OFFSET = 0.5  # of the standard deviation
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,7 @@ def examine(cube: xr.DataArray) -> Survey:
         index = tuple(map(int, np.unravel_index(flat, lead)))
         part = cube.variable[index]
         values = excerpt(lambda box, part=part: part[box].values, part.shape, BUDGET)  # type: ignore[misc]
-        compressed = cube.encoding.get("reading", {}).keys() & {"compress", "stft"}
-        hints = [] if compressed else [raw.uncompressed(np.moveaxis(values, 1, -1))]
+        hints = [_along_range(cube, np.moveaxis(values, 1, -1)), _lanes(cube)]
         values = values.reshape(-1, cube.sizes["channel"])
         valid = present(values)
         looked, missing = looked + valid.size, missing + int(np.sum(~valid))
@@ -75,10 +75,31 @@ def examine(cube: xr.DataArray) -> Survey:
         for finding in [*_findings(cube, values, valid, alone=not kept), *filter(None, hints)]:
             places.setdefault(finding, []).append(place)
     findings = [
-        finding if len(where) == prod(lead) else f"at {_some(where, '; ')}: {finding}"
+        finding
+        if len(where) == prod(lead)
+        else Advice(f"at {_some(where, '; ')}: {finding}", **options_in(finding))
         for finding, where in places.items()
     ]
     return Survey(missing / looked, looked * cube.sizes["channel"] == cube.size, findings)
+
+
+def _along_range(cube: xr.DataArray, records: np.ndarray) -> str | None:
+    """Signs of chirps that are not compressed, or whose spectrum is mirrored."""
+    reading = cube.encoding.get("reading", {})
+    if not reading.keys() & {"compress", "stft"}:
+        return raw.uncompressed(records)
+    whole = cube.attrs.get(CIRCULAR) == records.shape[-1]
+    return raw.mirrored(records) if whole and "swap_iq" not in reading else None
+
+
+def _lanes(cube: xr.DataArray) -> str | None:
+    reading = cube.encoding.get("reading", {})
+    if reading.get("interleave") != 4 or not reading.get("dims", "").lower().endswith(",range"):
+        return None
+    return (
+        "with four lanes, a DCA1000 writes each sample's four receivers together. Put the channel last, "
+        "as in --shape -1,256,4 --dims pulse,range,channel."
+    )
 
 
 def _findings(cube: xr.DataArray, values: np.ndarray, valid: np.ndarray, alone: bool) -> Iterator[str]:
@@ -95,7 +116,13 @@ def _findings(cube: xr.DataArray, values: np.ndarray, valid: np.ndarray, alone: 
     if faulty := diagnose(values.reshape(-1, len(labels)), names):
         effect = "The covariance is singular or nearly so" if valid.any() else "So every sample is missing"
         sound = [position for n, position in enumerate(positions) if n not in faulty]
-        yield f"{_some(list(faulty.values()), '; ')}. {effect}.{_leave_out(cube, receivers, sound, alone)}"
+        mend = _leave_out(cube, receivers, sound, alone)
+        yield Advice(f"{_some(list(faulty.values()), '; ')}. {effect}.{mend}", **options_in(mend))
+    elif is_dominated(values.reshape(-1, len(labels))):
+        yield (
+            "one or two sources make up all but −120 dB of the samples, or else most channels are copies. "
+            "The covariance is singular or nearly so."
+        )
     if not valid.any():
         if not faulty and not alone:
             yield "every sample that was looked at is missing."
@@ -108,24 +135,22 @@ def _findings(cube: xr.DataArray, values: np.ndarray, valid: np.ndarray, alone: 
     z = z.astype(np.result_type(z, float)) / (abs(z).max() or 1)
     if z.dtype.kind == "c" and not z.imag.any():
         yield "the samples are complex, but every imaginary part is zero. It may have been lost in an export."
-    if len(z) >= 64 and np.any(abs(z.mean(0)) > LARGE_OFFSET * z.std(0)):
-        yield "there is a large DC offset. If it is the receiver's, and not still clutter, use --remove-dc."
-    if clipped := raw.clipping(z):
-        yield clipped
+    yield from filter(None, [raw.offset(z), raw.clipping(z)])
 
 
 def _leave_out(cube: xr.DataArray, receivers: xr.DataArray | None, sound: list[int], alone: bool) -> str:
     """The option that keeps the sound channels, where their positions in the input are known."""
     axis = cube.encoding.get("axes", {}).get("channel")
-    selected = "select" in cube.encoding.get("reading", {}) and not _counts_positions(receivers)
     if not alone or not sound or not axis:
         return ""
-    if selected:
-        return " Leave such channels out with --select."
+    if receivers is not None and ORIGINAL in receivers.attrs:
+        sound = np.ravel(receivers.attrs[ORIGINAL])[sound].tolist()
     runs = np.split(sound, np.flatnonzero(np.diff(sound) != 1) + 1)
     terms = ",".join(f"{run[0]}:{run[-1] + 1}" if len(run) > 1 else f"{run[0]}" for run in runs)
     name = axis if "source_channel" in {*cube.dims, *cube.coords} else "channel"
-    return f" Keep the others with --select {shlex.quote(f'{name}={terms}')}."
+    return Advice(
+        f" Keep the others with --select {shlex.quote(f'{name}={terms}')}.", select=f"{name}={terms}"
+    )
 
 
 def _counts_positions(coordinate: xr.DataArray | None) -> bool:

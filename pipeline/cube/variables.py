@@ -38,7 +38,9 @@ def labelled(archive: Archive, path: str) -> Labelled:
     for remark in remarks:
         warnings.warn(remark, DataWarning, stacklevel=2)
     dims = tuple(d if d not in stored.dims[:axis] else f"{d}_{axis}" for axis, d in enumerate(stored.dims))
-    return Labelled(path, stored.data, dims, coords, _attrs(stored))
+    return Labelled(
+        path, stored.data, dims, coords, _attrs(stored), measured=stored.decided, mid_scale=stored.mid_scale
+    )
 
 
 def _attrs(stored: Stored) -> dict[str, Any]:

@@ -32,7 +32,7 @@ class Slab:
 
 def portable(job: Job) -> Job:
     """The job without its frame, which tasks do not need and which grows with the archive."""
-    return replace(job, frame=xr.Dataset(), sources=())
+    return replace(job, frame=xr.Dataset(), sources=(), lead_in=None)
 
 
 def needed(job: Job, regions: Iterable[Region]) -> Region:

@@ -92,7 +92,7 @@ def _worst(appetites: list[Appetite]) -> Appetite:
 
 
 def _fixed_bytes(jobs: Sequence[Job]) -> int:
-    labels = 3 * sum(job.frame.nbytes for job in jobs)
+    labels = 3 * sum(job.frame.nbytes + (job.lead_in.nbytes if job.lead_in else 0) for job in jobs)
     maps = sum((8 + 4 * len(job.fields)) * math.prod(Grid.of(job).shape) for job in jobs)  # and checksums
     return INTERPRETER + max(job.fixed_bytes for job in jobs) + labels + maps
 

@@ -9,12 +9,14 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
+import xarray as xr
 
 from pipeline.files.places import Place
 
 # In Zarr it lies in the first variable's folder: Zarr warns of a stray file in a group, but not in an array.
 ZARR_FILE = ".checksums"
 NETCDF_GROUP = "mciwm_checksums"
+LEAD_IN = "lead_in"  # a variable of that group, a key of a Dataset's ``encoding``, and with a dot a file
 _READ_AT_ONCE = 2**22
 _ZIP_HEADER = 30  # the bytes before a member's name
 
@@ -65,6 +67,20 @@ def unpack(content: bytes | None) -> tuple[Any, dict[str, np.ndarray]] | None:
         file.seek(content.index(np.lib.format.MAGIC_PREFIX, member.header_offset + _ZIP_HEADER))
         arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(file)
     return json.loads(arrays.pop(".record").item()), arrays
+
+
+def pack_dataset(dataset: xr.Dataset) -> bytes:
+    """Of numbers, without coordinates."""
+    arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
+    return pack([{name: dataset[name].dims for name in arrays}, dataset.attrs], arrays)
+
+
+def unpack_dataset(content: bytes) -> xr.Dataset | None:
+    """None if it is damaged."""
+    if (found := unpack(content)) is None:
+        return None
+    (dims, attrs), arrays = found
+    return xr.Dataset({name: (dims[name], values) for name, values in arrays.items()}, attrs=attrs)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from pipeline.engine.blocks import compute, needed, portable, read, within
+from pipeline.engine.checksums import LEAD_IN
 from pipeline.engine.grid import Block, Grid
 from pipeline.engine.job import Arrays, Job
 from pipeline.engine.labels import frame_of, storable, with_free_text
@@ -65,7 +66,9 @@ def lazy(job: Job) -> xr.Dataset:
         array = da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), field.dtype))
         variables[name] = xr.Variable(field.dims, array, storable(field.attrs))
     frame = with_free_text(frame_of(job))
-    return frame.assign(variables)[[*variables, *frame.variables]]
+    dataset = frame.assign(variables)[[*variables, *frame.variables]]
+    dataset.encoding = {LEAD_IN: job.lead_in} if job.lead_in else {}
+    return dataset
 
 
 def _read_in_task(job: Job, array: da.Array) -> bool:

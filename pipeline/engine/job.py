@@ -70,9 +70,14 @@ class Job:
     fixed_bytes: int = 0  # what a process holds once, however many steps it runs
     # Tells this input and these settings from any other. Equal identities give equal outputs.
     identity: Mapping[str, Any] = field(default_factory=dict)
+    # Part of the identity. Raise it when the same input and settings come to give other numbers. A mend that
+    # touches only some inputs adds an entry to their identity instead, so that all others stay finished.
+    revision: int = field(default=1, kw_only=True)
     # For entries of the identity: what to tell the owner of an earlier run that lacks them.
     remarks: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     sources: Sequence[Source] = ()  # the files behind ``inputs``
+    # Kept beside the output's variables, as ``pipeline.results.lead_in`` describes.
+    lead_in: xr.Dataset | None = field(default=None, kw_only=True)
 
 
 def even_chunk(size: int, most: int) -> int:

@@ -14,6 +14,8 @@ from pipeline.files.credentials import redact
 from pipeline.schema import PREFIX
 
 _LONGEST_VALUE = 60  # of an identity, in a message
+_REVISION = "the revision of the numbers"
+_VERSIONS = "version", "the software's version"  # which both releases called 0.1.0 held in its place
 _SPELT_OUT = 2**16  # entries
 
 
@@ -100,11 +102,20 @@ def _plain(value: Any) -> Any:
 
 def identity_of(job: Job) -> dict[str, str]:
     """The job's identity as short text, so that it can be stored, compared and shown."""
-    identity = {}
+    identity = {_REVISION: str(job.revision)}
     for name, value in job.identity.items():
         text = redact(value if isinstance(value, str) else json.dumps(value, sort_keys=True, default=_plain))
         identity[name] = text if len(text) <= _LONGEST_VALUE else "#" + digest(text)
     return identity
+
+
+def upgraded(identity: Mapping[str, str]) -> dict[str, str]:
+    """A stored identity, as this version would write it.
+
+    >>> upgraded({"version": "0.1.0", "tau": "10"})
+    {'the revision of the numbers': '1', 'tau': '10'}
+    """
+    return {_REVISION: "1"} | {name: value for name, value in identity.items() if name not in _VERSIONS}
 
 
 def layout_of(job: Job) -> str:

@@ -6,6 +6,7 @@ HDF5 has one writer and does not survive a kill, so the file is made from staged
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,7 +14,7 @@ import h5py
 import netCDF4
 import numpy as np
 
-from pipeline.engine.checksums import NETCDF_GROUP, Manifest, crc
+from pipeline.engine.checksums import LEAD_IN, NETCDF_GROUP, Manifest, crc, pack_dataset
 from pipeline.engine.job import Job
 from pipeline.engine.labels import field_attrs, frame_of
 from pipeline.engine.store import Chunks
@@ -49,7 +50,8 @@ def convert(
     """Write the frame, then copy one chunk at a time. ``check`` may raise between blocks."""
     grid = chunks.grid
     write_frame(job, path, attrs)
-    content = manifest.to_bytes() + bytes(4)  # room for the checksum of the rest
+    with h5py.File(path) as written:
+        manifest = replace(manifest, others=label_checksums(written, job.fields))
     with netCDF4.Dataset(path, "a") as file:
         file.set_auto_maskandscale(False)
         for block in grid.blocks():
@@ -58,13 +60,46 @@ def convert(
                 values = chunks.read(name, block, manifest.chunks[name][grid.chunk_of(name, block)])
                 file[name][grid.slices(name, block)] = _as_stored(values)
         group = file.createGroup(NETCDF_GROUP)
-        group.createDimension("byte", len(content))
-        group.createVariable("manifest", "u1", "byte", fill_value=False)[:] = np.frombuffer(content, "u1")
+        if job.lead_in:
+            _add_bytes(group, LEAD_IN, f"{LEAD_IN}_byte", pack_dataset(job.lead_in))
+        _add_bytes(group, "manifest", "byte", manifest.to_bytes() + bytes(4))  # and the checksum of the rest
     with Path(path).open("r+b") as stream:
         with h5py.File(stream) as written:
             at, checksum = rest_checksum(written, stream, job.fields)
         stream.seek(at)
         stream.write(checksum)
+
+
+def _add_bytes(group: netCDF4.Group, name: str, dim: str, content: bytes) -> None:
+    group.createDimension(dim, len(content))
+    group.createVariable(name, "u1", dim, fill_value=False)[:] = np.frombuffer(content, "u1")
+
+
+def label_checksums(file: h5py.File, fields: Collection[str]) -> dict[str, int]:
+    """Of each attribute, and each variable but the fields. They do not depend on the file's layout."""
+    sums = {}
+    for name, node in {"": file, **{n: node for n, node in file.items() if n != NETCDF_GROUP}}.items():
+        if "This is a netCDF dimension" in str(node.attrs.get("NAME")):
+            continue
+        if name and name not in fields and isinstance(node, h5py.Dataset):
+            sums[name] = _crc_of_values(node[()])
+        for key in (key for key in node.attrs if key[0] != "_" and key not in RESERVED):
+            sums[f"{name}:{key}"] = _crc_of_values(node.attrs[key])
+    return sums
+
+
+def _crc_of_values(stored: Any) -> int:
+    values = np.ravel("" if isinstance(stored, h5py.Empty) else stored)
+    if values.dtype.kind in "biufc":
+        return crc(values.astype(values.dtype.newbyteorder("<")))
+    texts = (v if isinstance(v, bytes) else str(v).encode(errors="surrogateescape") for v in values.tolist())
+    return crc(b"\0".join(texts))
+
+
+def is_stored_anew(file: h5py.File, fields: Collection[str]) -> bool:
+    """Whether another program laid the file out. In ours the fields are contiguous, and the list follows."""
+    header = h5py.h5o.get_info(file[NETCDF_GROUP]["manifest"].id).addr
+    return any(name not in file or (file[name].id.get_offset() or header) >= header for name in fields)
 
 
 def rest_checksum(file: h5py.File, stream: IO[bytes], fields: Collection[str]) -> tuple[int, bytes]:

@@ -29,7 +29,7 @@ from pipeline.engine.checkpoints import Progress, Work
 from pipeline.engine.checksums import Manifest
 from pipeline.engine.grid import Grid
 from pipeline.engine.job import Job
-from pipeline.engine.labels import differences, digest, identity_of, layout_of
+from pipeline.engine.labels import differences, digest, identity_of, layout_of, upgraded
 from pipeline.engine.lease import Lease
 from pipeline.engine.receipts import GROUP, RECEIPT, receipt_of
 from pipeline.files.faults import cause_of
@@ -96,7 +96,7 @@ class Output:
             cause = str(error).partition(". ")[0].rstrip(".")
             found = f"{self.place} exists, and is not a whole result ({cause})"
         else:
-            if receipt and receipt["identity"] == identity_of(job):
+            if receipt and upgraded(receipt["identity"]) == identity_of(job):
                 if "checksums" not in receipt and not overwrite:
                     message = (
                         f"an earlier release wrote {self.place}. It took some fill values for samples: "
@@ -124,13 +124,17 @@ class Output:
             record = json.loads((self.partial / "record.json").read() or b"{}")
         except ValueError:
             return {}
-        return record if record.pop("checksum", None) in (None, digest(record)) else {}
+        if record.pop("checksum", None) not in (None, digest(record)):
+            return {}
+        return record | {"identity": upgraded(record["identity"])} if "identity" in record else record
 
     def rehearse(self, job: Job) -> dict[str, Any]:
         """Store the labels aside, so that one which cannot be stored is found before the work, not after it.
 
         Returns a Zarr store's metadata.
         """
+        if job.lead_in:
+            job.lead_in.load()
         if not self.netcdf:
             return store.describe(job, self.zarr_format)
         from pipeline.engine.netcdf import write_frame
@@ -184,7 +188,7 @@ class Output:
         if self.netcdf:
             self._publish_netcdf(job, work, manifest, receipt)
         elif self.place.local:
-            store.seal(work.chunks.root, metadata, receipt, manifest)
+            store.seal(work.chunks.root, metadata, receipt, manifest, job.lead_in)
             self._rename(work.chunks.root, work.lease)
         else:
             work.lease.check()
@@ -192,7 +196,7 @@ class Output:
                 self._clear_remote()
                 for name in job.fields:
                     (work.chunks.root / name).copy_to(self.place / name)
-            store.seal(self.place, metadata, receipt, manifest)
+            store.seal(self.place, metadata, receipt, manifest, job.lead_in)
         self.tidy()
 
     def _publish_netcdf(self, job: Job, work: Work, manifest: Manifest, receipt: dict[str, str]) -> None:
@@ -248,4 +252,4 @@ class Output:
 
 def _change(earlier: dict[str, str], job: Job) -> str:
     remarks = (remark for name, remark in job.remarks.items() if name not in earlier)
-    return ". ".join([differences(earlier, identity_of(job)), *remarks])
+    return ". ".join([differences(upgraded(earlier), identity_of(job)), *remarks])

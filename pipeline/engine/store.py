@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import xarray as xr
 import zarr
 from zarr.errors import ZarrUserWarning
 from zarr.storage import MemoryStore
 
 from mciwm import InputError
-from pipeline.engine.checksums import ZARR_FILE, Manifest, crc, crc_of_file
+from pipeline.engine.checksums import LEAD_IN, ZARR_FILE, Manifest, crc, crc_of_file, pack_dataset
 from pipeline.engine.grid import Block, Grid
 from pipeline.engine.job import Arrays, Job
 from pipeline.engine.labels import field_attrs, frame_of, with_free_text
@@ -132,12 +133,20 @@ def describe(job: Job, zarr_format: ZarrFormat) -> dict[str, Any]:
     return content
 
 
-def seal(root: Place, content: dict[str, Any], attrs: Mapping[str, Any], manifest: Manifest) -> None:
+def seal(
+    root: Place,
+    content: dict[str, Any],
+    attrs: Mapping[str, Any],
+    manifest: Manifest,
+    lead_in: xr.Dataset | None,
+) -> None:
     """Write the metadata beside the chunks. The group's own mark is the last, and makes it a store."""
     zarr.open_group(MemoryStore(content)).attrs.update(attrs)
     with consolidating():
         zarr.consolidate_metadata(MemoryStore(content))
     files = {key: value.to_bytes() for key, value in content.items()}
+    if lead_in:
+        files[f"{next(reversed(manifest.chunks))}/.{LEAD_IN}"] = pack_dataset(lead_in)
     manifest = replace(manifest, others={key: crc(value) for key, value in sorted(files.items())})
     files[f"{next(iter(manifest.chunks))}/{ZARR_FILE}"] = manifest.to_bytes()
     for folder in {key.rpartition("/")[0] for key in content}:

@@ -3,6 +3,7 @@
 import csv
 import filecmp
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,10 +29,16 @@ def check_destination(flag: str, path: Path, others: Iterable[str | os.PathLike]
 
 @contextmanager
 def drafted(path: Path, overwrite: bool) -> Iterator[Path]:
-    """A file to write, which then takes this path. One there must be the same, unless ``overwrite``."""
+    """A file to write, which then takes this path. One there must be the same, unless ``overwrite``.
+
+    The drafts of this path that a killed run left are removed.
+    """
     draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}.draft")
     try:
         with blaming(f"cannot write {path}"):
+            stale = re.compile(rf"\.?{re.escape(path.name)}\.[0-9a-f]{{8}}\.draft")
+            for earlier in (each for each in path.parent.iterdir() if stale.fullmatch(each.name)):
+                earlier.unlink(missing_ok=True)
             yield draft
             if path.exists() and not overwrite and not filecmp.cmp(draft, path, shallow=False):
                 what = "table" if path.suffix.lower() != ".wav" else "recording"

@@ -45,7 +45,7 @@ def is_asked_for(sensor: Sensor) -> bool:
     space_time = min(sensor.pulses or 1, sensor.elements or 1) > 1 and bool(
         values.keys() & {"prf", "spacing"}
     )
-    return bool(values.keys() & {"angles", "dopplers", "positions"}) or uneven or space_time
+    return bool(values.keys() & {"angles", "dopplers", "positions", "transmitters"}) or uneven or space_time
 
 
 def labelled(vectors: xr.DataArray, sensor: Sensor) -> Bank:
@@ -77,7 +77,12 @@ def build(sensor: Sensor, real: bool) -> Bank:
         by_doppler = _timed(pairs.frequencies, sensor) | {"pulse_cycles": pairs.frequencies}
         labels |= {name: np.repeat(values, len(spatial)) for name, values in by_doppler.items()}
         sensor = replace(sensor, values={**sensor.values, "dopplers": count})
-    return Bank(steering.numbered(pairs.vectors()).assign_coords(_coordinates(labels)), sensor, pairs)
+    vectors = pairs.vectors()
+    if sensor.turns is not None:  # a target moves on from one transmitter's chirp to the next's
+        cycles = np.outer(np.repeat(pairs.frequencies, len(spatial)), np.tile(sensor.turns, pulses))
+        vectors = vectors * np.exp(2j * np.pi * cycles)
+    labelled_vectors = steering.numbered(vectors).assign_coords(_coordinates(labels))
+    return Bank(labelled_vectors, sensor, pairs if sensor.turns is None else None)
 
 
 def _spatial(sensor: Sensor, dopplers: int) -> tuple[Sensor, np.ndarray, dict[str, np.ndarray]]:

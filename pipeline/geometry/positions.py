@@ -2,30 +2,53 @@
 
 import os
 import re
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
+from pipeline.files.faults import Damage
 from pipeline.files.places import Place
 from pipeline.readers import open_archive, read_table, table
+from pipeline.readers.spelling import as_text
 
 METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "in": 0.0254, "ft": 0.3048}
-METRES |= {"metres": 1, "meters": 1, "inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
+METRES |= {
+    prefix + word: size
+    for prefix, size in (("", 1), ("centi", 1e-2), ("milli", 1e-3), ("kilo", 1e3))
+    for word in ("metre", "metres", "meter", "meters")
+}
+METRES |= {"inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
 _AXIS = re.compile(r"(?:pos(?:ition)?[_ .]?)?([xyz])(?:[_ .]?pos(?:ition)?)?(?:[_ /]+(\w+))?", re.IGNORECASE)
+_CHANNEL = re.compile(r"^ch(_|\b)|chan", re.IGNORECASE)
 _LABEL = re.compile(
-    r"^(n|no|nr|id|#|)$|num|name|label|index|elem|chan|sensor|phone|antenna|mic", re.IGNORECASE
+    r"^(n|no|nr|id|ch|rx|#|units?|)$|num|name|label|index|elem|chan|sensor|phone|antenna|mic", re.IGNORECASE
 )
+_UNIT_IN_TITLE = re.compile(rf"(?:\bin |[(\[]|\bunits?\W+)({'|'.join(METRES)})\b(?! \w)", re.IGNORECASE)
 _BINARY = (b"MATLAB", b"PK\x03\x04", b"\x89HDF", b"CDF\x01", b"CDF\x02")
 MOST = 2**16  # numbers
 
 
+class Listed(NamedTuple):
+    rows: np.ndarray  # (element, 3)
+    numbered: bool = False  # the table numbers its rows, and they are now in the order of those numbers
+
+
 def read(given: Any, elements: int) -> np.ndarray:
     """(element, 3), from a file or an array. The number of ``elements`` only tells rows from columns."""
+    return listed(given, elements).rows
+
+
+def listed(given: Any, elements: int) -> Listed:
     if not isinstance(given, str | os.PathLike):
         try:
-            return _shaped(np.atleast_2d(np.asarray(given, float)), elements, "the positions")
+            values = np.atleast_2d(np.asarray(given, float))
+            # Programs that keep a column for each element have three rows, so two by two is in no doubt.
+            rows = np.pad(values, ((0, 0), (0, 1))) if values.shape == (2, 2) else values
+            return _shaped(rows, elements, "the positions")
         except (TypeError, ValueError) as error:
             if isinstance(error, InputError):
                 raise
@@ -34,34 +57,102 @@ def read(given: Any, elements: int) -> np.ndarray:
     with place.reading():
         if not place.is_file():
             raise InputError(f"--positions {place} is not a file. Check the path.")
-        head = bytes(place.bytes(0, min(place.size, 8)))
+        head = bytes(place.bytes(0, min(place.size, 256)))
         if head.startswith(_BINARY):
             return _shaped(_only_variable(given), elements, str(place))
         if head.startswith(b"\x93NUMPY"):
             return _shaped(read_table(given), elements, str(place))
-        found = table.read(place, _named)
-    if not (names := _named(found.names)):
-        if len(found.names) == found.values.shape[1] > 1 and len(found.values) > 1:
-            raise InputError(
-                f"the columns of {place} are {', '.join(found.names)}. Name the positions x, y and z."
-            )
-        return _shaped(found.values, elements, str(place))
+        if (as_text(head) or "").lstrip().startswith("<"):
+            return Listed(_checked(_from_xml(place), str(place)))
+        found = table.read(place, _named, lambda rows, columns: elements in (rows, columns * (rows <= 3)))
+    if _named(found.names):
+        return _by_name(found)
+    if len(names := found.names[found.indexed :]) == found.data.shape[1] > 1 and len(found.data) > 1:
+        raise InputError(f"the columns of {place} are {', '.join(names)}. Name the positions x, y and z.")
+    rows, numbered = _shaped(found.data, elements, str(place))
+    return Listed(rows * _metres(_unit_in_title(found), "the table", place), numbered)
+
+
+def _from_xml(place: Place) -> np.ndarray:
+    """Acoular's: an element ``pos`` for each microphone, with the attributes x, y and z in metres."""
+    try:
+        points = [
+            each.attrib for each in ElementTree.fromstring(bytes(place.bytes(0, place.size))).iter("pos")
+        ]
+        rows = [[float(point["x"]), float(point["y"]), float(point.get("z", 0))] for point in points]
+    except ElementTree.ParseError as error:
+        raise Damage(error) from None
+    except (KeyError, ValueError):
+        rows = []
+    if not rows:
+        raise InputError(
+            f'{place} is XML, but does not list each element as <pos x="0.1" y="0" z="0"/>. Save CSV.'
+        )
+    return np.array(rows)
+
+
+def _by_name(found: table.Table) -> Listed:
+    names, place = _named(found.names), found.source
     if len(names) == 1 and (others := [n for n in found.names if n not in names and not _LABEL.search(n)]):
         raise InputError(
             f"{place} has the column {min(names)}, and '{others[0]}' may be a position too. "
             "Name the positions x, y and z, or remove that column."
         )
-    below = re.findall(r"\w+", found.header.lower())[-len(names) :]  # perhaps a row of units
-    ordered = [name for name in found.names if name in names]
-    units = dict(zip(ordered, below, strict=True)) if set(below) <= METRES.keys() else {}
+    each_row = [found.cells(at) for at, name in enumerate(found.names) if name.lower() in ("unit", "units")]
+    # A unit that is given once holds for all, as in x,y,z (mm).
+    parts = {name: match for name in names if (match := _AXIS.fullmatch(name))}
+    stated = {name: found.units[found.names.index(name)] or match[2] for name, match in parts.items()}
+    shared = set(filter(None, stated.values()))
+    usual = shared.pop() if len(shared) == 1 else _unit_in_title(found)
     columns = np.zeros((len(found.values), 3), found.values.dtype)
-    for name in names:
-        axis, unit = _AXIS.fullmatch(name).groups()  # type: ignore[union-attr]
-        bracket = re.search(rf"(?<!\w){re.escape(name)} *[(\[]([^)\]]*)", found.header)
-        if (unit := (bracket[1] if bracket else unit or units.get(name, "m")).strip().lower()) not in METRES:
-            raise InputError(f"the column {name} of {place} is in '{unit}'. Give metres, cm or mm.")
-        columns[:, "xyz".index(axis.lower())] = found.values[:, found.names.index(name)] * METRES[unit]
-    return _checked(columns, str(place))
+    for name, unit in stated.items():
+        units = each_row[0] if each_row and not unit else [unit or usual]
+        scale = [_metres(each, f"the column {name}", place) for each in units]
+        columns[:, "xyz".index(parts[name][1].lower())] = found.values[:, found.names.index(name)] * scale
+    order = _order(found)
+    return Listed(_checked(columns if order is None else columns[order], str(place)), order is not None)
+
+
+def _unit_in_title(found: table.Table) -> str:
+    units = {unit.lower() for unit in _UNIT_IN_TITLE.findall(found.preamble)}
+    return units.pop() if len(units) == 1 else "m"
+
+
+def _metres(unit: str, what: str, place: Place) -> float:
+    if (size := METRES.get(unit.strip().lower())) is None:
+        raise InputError(f"{what} of {place} is in '{unit}'. Give metres, cm or mm.")
+    return size
+
+
+def _order(found: table.Table) -> np.ndarray | None:
+    """The rows in the order of their channels, if a column numbers them. Serial numbers give no order."""
+    labels = [at for at, name in enumerate(found.names) if _LABEL.search(name)]
+    for at in sorted(labels, key=lambda at: (not _CHANNEL.search(found.names[at]), not found.names[at])):
+        name, cells = (
+            found.names[at],
+            [re.fullmatch(r"(\D*)(\d{1,15})(\.0*)?", cell) for cell in found.cells(at)],
+        )
+        if not all(cells) or len({cell[1] for cell in cells if cell}) > 1:
+            continue
+        numbers = np.array([int(cell[2]) for cell in cells if cell])
+        if _CHANNEL.search(name) and len(np.unique(numbers)) < len(numbers):
+            raise InputError(f"the column {name} of {found.source} lists a channel twice. List each once.")
+        if name and (_CHANNEL.search(name) or _counts(numbers)):
+            return np.argsort(numbers)
+        if (np.diff(numbers) < 0).any():
+            message = (
+                f"the {f'column {name}' if name else 'index'} of {found.source} is out of order. "
+                "The rows are taken for the channels as they stand. "
+                "If it gives the channel, head it 'channel'."
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
+            break
+    return None
+
+
+def _counts(numbers: np.ndarray) -> bool:
+    """Whether they are consecutive whole numbers, in any order."""
+    return len(numbers) > 1 and numbers[0].real % 1 == 0 and bool((np.diff(np.sort(numbers)) == 1).all())
 
 
 def _named(names: Sequence[str]) -> set[str]:
@@ -84,23 +175,30 @@ def _only_variable(path: str | os.PathLike) -> np.ndarray:
             handle.close()
 
 
-def _shaped(values: np.ndarray, elements: int, source: str) -> np.ndarray:
+def _shaped(values: np.ndarray, elements: int, source: str) -> Listed:
     """Without a header, the columns are x, y and z, perhaps after the element's number."""
     if values.ndim == 2 and len(values) <= 3 and len(values) != elements and values.shape[1] > len(values):
         values = values.T
-    counted = len(values) > 1 and values[0, 0].real % 1 == 0 and (np.diff(values[:, 0]) == 1).all()
-    if values.ndim == 2 and counted and values.shape[1] == 4:
-        values = values[:, 1:]
+    elif values.shape in ((2, 2), (3, 3)) and not np.array_equal(values, values.T, equal_nan=True):
+        message = (
+            f"in {source}, either the rows or the columns could be the elements. The rows are taken, "
+            f"so the first element is at {', '.join(f'{number:g}' for number in values[0])}. "
+            "A header x,y or x,y,z settles it."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    counted = values.ndim == 2 and _counts(values[:, 0])
+    if numbered := counted and values.shape[1] == 4:
+        values = values[np.argsort(values[:, 0]), 1:]
     elif counted and len(values) > 2 and values.shape[1] > 1 and np.ptp(values[:, 1:].real, axis=0).any():
         raise InputError(
-            f"the first column of {source} counts up by one: it may be the element's number, or x. "
+            f"the first column of {source} counts in steps of one: it may be the element's number, or x. "
             "Put a header over the columns, such as number,x,y."
         )
     if values.ndim != 2 or values.shape[1] > 3:
         raise InputError(
             f"{source} has the shape {values.shape}. Give a row of x, y and perhaps z for each element."
         )
-    return _checked(np.pad(values, ((0, 0), (0, 3 - values.shape[1]))), source)
+    return Listed(_checked(np.pad(values, ((0, 0), (0, 3 - values.shape[1]))), source), numbered)
 
 
 def _checked(values: np.ndarray, source: str) -> np.ndarray:

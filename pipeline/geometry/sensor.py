@@ -13,10 +13,10 @@ import xarray as xr
 
 from mciwm import DataWarning, InputError
 from mciwm.options import declared
+from mciwm.signals.conditioning import nyquist_zone
 from pipeline.cube import bins, stated
-from pipeline.cube.selection import ORIGINAL, POSITION
 from pipeline.cube.settings import LARGEST_BANK
-from pipeline.geometry import positions
+from pipeline.geometry import channels
 from pipeline.geometry.settings import Geometry
 from pipeline.schema import stamped
 
@@ -33,6 +33,7 @@ class Sensor:
     values: Mapping[str, Any]  # the options of ``Geometry`` that are known, with the positions as an array
     numbers: np.ndarray  # each element's place among the input's channels
     frequencies: np.ndarray | None = None  # of the cells, if they are bins; there is then no one wavelength
+    turns: np.ndarray | None = None  # when each element's transmitter fires, as a share of the pulses' period
 
     @property
     def wavelength(self) -> float | None:
@@ -94,16 +95,36 @@ def describe(data: Data, record: Mapping[str, Any], given: dict[str, Any], earli
     unused = ({"prf", "dopplers"} if pulses == 1 else set()) | (
         PLACING | {"angles"} if elements == 1 else set()
     )
+    unused |= {"transmitters"} if values.get("transmitters") == 1 else set()
     values = {name: value for name, value in values.items() if name not in unused}
-    numbers = _numbers(data, elements or 1)
+    numbers = channels.numbers(data, elements or 1)
+    if "spacing" in values and (given.keys() & {"spacing", "angles"}) and elements:
+        channels.warn_of_order(data, numbers)
+    turns = None
+    if "transmitters" in values:
+        turns = channels.turns(data, numbers, values["transmitters"], pulses)
     if "positions" in given and "positions" in values:  # those that are remembered have been placed
-        values["positions"] = _placed(values["positions"], numbers)
+        values["positions"] = channels.placed(values["positions"], data, numbers)
     if "prf" in given and re.search(
         r"(^|,)pulses?=[^=]*(:[^,:]*:(?!1(,|$))|,[-:\d])", record.get("select", "")
     ):
         message = "--select leaves pulses out, so --prf must be the rate of those that are left."
         warnings.warn(message, DataWarning, stacklevel=5)
-    return Sensor(pulses, elements, values, numbers, frequencies)
+    if "carrier" in values and values.keys() & {"prf", *PLACING}:
+        _warn_of_zone(data, record, values["carrier"])
+    return Sensor(pulses, elements, values, numbers, frequencies, turns)
+
+
+def _warn_of_zone(data: Data, record: Mapping[str, Any], carrier: float) -> None:
+    """The analytic signal is made on reading, which may not have known the carrier."""
+    if record.get("analytic") and (rate := stated.quantities(data.attrs).get("sample_rate")):
+        turned = (nyquist_zone(carrier, rate) or 1) % 2 == 0
+        if turned != ("nyquist_zone" in record):
+            message = (
+                f"the analytic signal was not made for a carrier of {carrier:g} Hz, so speeds and angles "
+                "have the wrong sign. Give that carrier on reading: to `process`, or to open_cube."
+            )
+            warnings.warn(message, DataWarning, stacklevel=6)
 
 
 def _layout(data: Data, record: Mapping[str, Any], *sources: dict[str, Any]) -> tuple[int | None, int | None]:
@@ -146,30 +167,6 @@ def _layout(data: Data, record: Mapping[str, Any], *sources: dict[str, Any]) -> 
     return None, None
 
 
-def _numbers(data: Data, elements: int) -> np.ndarray:
-    """--select may have left some out."""
-    labels = data.coords.get("vector_channel", data.coords.get("channel"))
-    if labels is not None and labels.attrs.get("long_name") == POSITION:
-        return labels.values[:elements].astype(int)
-    if labels is not None and np.size(original := labels.attrs.get(ORIGINAL, ())) == elements:
-        return np.ravel(original).astype(int)
-    return np.arange(elements)
-
-
-def _placed(given: Any, numbers: np.ndarray) -> np.ndarray:
-    """The table may list the selected channels, or all of the input's."""
-    table, count = positions.read(given, len(numbers)), len(numbers)
-    whole = np.array_equal(numbers, np.arange(count))
-    if len(table) == count and (whole or numbers.max() >= count):
-        return table
-    if len(table) <= numbers.max() or whole:
-        raise InputError(
-            f"--positions lists {len(table)} elements, but the data have {count} channels to a pulse. "
-            "Give a row for each, and check which axis --dims takes for the channel."
-        )
-    return table[numbers]
-
-
 def angles_text(angles: Any) -> str:
     """
     >>> angles_text((-60, 60, 0.5)), angles_text("10")
@@ -189,6 +186,10 @@ def angles_text(angles: Any) -> str:
         sound = all(map(isfinite, numbers)) and step > 0 and 0 <= last - first <= 360
     except (TypeError, ValueError):
         sound = False
+    if sound and max(-first, last) > 360:
+        raise InputError(
+            f"--angles {angles} reaches beyond ±360°. Give degrees, as in -45:45:5; in YAML, within quotes."
+        )
     if not sound or (last - first) / step >= LARGEST_BANK:
         raise InputError(
             f"cannot understand --angles {angles}. Give the first, the last and the step, in degrees, "

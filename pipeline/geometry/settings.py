@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mciwm import InputError
-from mciwm.options import count, option, quantity
+from mciwm.options import LARGEST, SMALLEST, count, option, quantity
 from pipeline.cube.settings import LARGEST_BANK
 
 TITLE = "Geometry"
@@ -20,6 +20,8 @@ class Geometry:
         "The elements lie so far apart, on a line along +x; along −x if it is negative.",
         "M",
         kind=float,
+        least=-LARGEST,
+        most=LARGEST,
         shown="the input's",
         group=TITLE,
     )
@@ -42,16 +44,23 @@ class Geometry:
         most=LARGEST_BANK,
         group=TITLE,
     )
+    transmitters: int | None = count(
+        "The channels are N transmitters that fire in turn, each with all the receivers.", "N", 1, group=TITLE
+    )
     reverse_doppler: bool | None = option(
         None, "A closing target's phase falls from pulse to pulse.", kind=bool, group=TITLE
     )
 
     def check_geometry(self, steering: object) -> None:
-        if self.spacing == 0:
-            raise InputError("spacing is 0. Give the metres from each element to the next.")
+        if self.spacing is not None and abs(self.spacing) < SMALLEST:
+            raise InputError(f"spacing is {self.spacing:g}. Give the metres from each element to the next.")
         if self.spacing is not None and self.positions is not None:
             raise InputError("--spacing and --positions both place the elements. Give one of them.")
         if steering is not None and (self.angles is not None or self.dopplers is not None):
             raise InputError(
                 "--angles and --dopplers make the steering vectors. Leave out --steering, or them."
+            )
+        if steering is not None and (self.transmitters or 1) > 1:
+            raise InputError(
+                "--transmitters corrects the vectors of --angles and --dopplers. Leave out --steering."
             )

@@ -43,6 +43,9 @@ class Stored:
     aside: bool = False  # it gives way to an equally likely variable that is no smaller
     obstacle: str = ""  # the error, if it cannot be read
     look: Callable[[], Backing] = Backing  # may be slow, or refuse: it is for the arrays that are read
+    # What the reader made of the file, where version 0.1 read other numbers. It enters a run's identity.
+    decided: Mapping[str, Any] = field(default_factory=dict)
+    mid_scale: int = 0  # of a converter's unsigned integers, which the format leaves in
 
     @cached_property
     def backing(self) -> Backing:

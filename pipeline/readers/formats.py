@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from mciwm import InputError
 from pipeline.files.places import Place
-from pipeline.readers import matlab, raw, sigmf, spelling, wav
+from pipeline.readers import matlab, packed, raw, sigmf, spelling, wav
 from pipeline.readers.archive import Archive
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -28,7 +28,7 @@ FOREIGN = {
 Format = tuple[str, Callable[[Place], Archive]]
 
 
-def identify(place: Place, dtype: str | None, interleave: int) -> Format:
+def identify(place: Place, dtype: str | None, interleave: int, framed: bool) -> Format:
     """The format's name, and its reader."""
     if place.local:
         path = Path(place.path)
@@ -40,7 +40,7 @@ def identify(place: Place, dtype: str | None, interleave: int) -> Format:
     if found and dtype:
         raise InputError(f"{place} is {found[0]}, which states its own sample type. Leave out --dtype.")
     if dtype:
-        return "raw samples", partial(raw.read, dtype=dtype, interleave=interleave)
+        return "raw samples", partial(raw.read, dtype=dtype, interleave=interleave, framed=framed)
     return found or _without_signature(place)
 
 
@@ -96,6 +96,13 @@ def _without_signature(place: Place) -> Format:
     if place.name.endswith(sigmf.DATA) or place.source.endswith(sigmf.DATA):
         return _format("SigMF", "sigmf", "read_data")
     head = bytes(place.bytes(0, min(place.size, 4096)))
+    if packed.is_compressed_tar(place):
+        return _format("SigMF", "sigmf", "read_compressed")
+    if head[4:8] in (b"XML0", b"CON0"):
+        raise InputError(
+            f"{place} is a Simrad echosounder's .raw file. Convert it with echopype, as in "
+            "echopype.open_raw(PATH, sonar_model='EK80').to_netcdf(), and give the NetCDF file."
+        )
     for signature, remark in FOREIGN.items():
         if head.startswith(signature):
             raise InputError(f"{place} is {remark}.")

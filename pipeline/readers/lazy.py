@@ -6,6 +6,7 @@ NumPy and Dask alike. Each can be pickled, and read from any thread.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from math import ceil, prod
 from typing import Any
 
@@ -24,6 +25,17 @@ def extent(box: Box) -> Shape:
 def within(inner: Box, outer: Box) -> Box:
     """Where one box lies among the values of another."""
     return tuple(slice(i.start - o.start, i.stop - o.start) for i, o in zip(inner, outer, strict=True))
+
+
+def chunks_in(box: Box, lengths: Shape, shape: Shape) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
+    """Each chunk of an array that a box touches: its index, its own box, and the part that they share."""
+    spans = (range(part.start // n, (part.stop - 1) // n + 1) for part, n in zip(box, lengths, strict=True))
+    for index in product(*spans):
+        chunk = tuple(
+            slice(i * n, min((i + 1) * n, end)) for i, n, end in zip(index, lengths, shape, strict=True)
+        )
+        pairs = zip(chunk, box, strict=True)
+        yield index, chunk, tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
 
 
 def replaced(items: tuple, axis: int, item: Any) -> tuple:
@@ -214,7 +226,7 @@ class Reshaped(Lazy):
     """
 
     def __init__(self, source: Lazy, shape: Sequence[int]) -> None:
-        self.source, self.runs = source, list(_runs(source.shape, tuple(shape)))
+        self.source, self.runs = source, list(runs_of_axes(source.shape, tuple(shape)))
         chunks: list[int] = []
         for old, new in self.runs:
             chunks += _rechunked(source.shape[old], source.chunks[old], tuple(shape[new]))
@@ -247,7 +259,7 @@ class Reshaped(Lazy):
         return values.reshape(extent(box))
 
 
-def _runs(old: Shape, new: Shape) -> Iterator[tuple[slice, slice]]:
+def runs_of_axes(old: Shape, new: Shape) -> Iterator[tuple[slice, slice]]:
     """The shortest runs of old and of new axes whose sizes have equal products."""
     i = j = 0
     while i < len(old) or j < len(new):

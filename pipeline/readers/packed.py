@@ -1,5 +1,8 @@
 """Runs of bytes inside a file: the members of zip and tar files, and compressed data made seekable."""
 
+import bz2
+import gzip
+import lzma
 import os
 import shutil
 import tarfile
@@ -8,7 +11,9 @@ import threading
 import time
 import weakref
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import IO, Any
@@ -19,6 +24,7 @@ from pipeline.files.faults import Damage
 from pipeline.files.places import Place, require
 
 MAX_INFLATION = 1032  # deflate can do no better
+COMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 # A worker keeps an unpacked file while it is idle for up to so many times as long as the unpacking
 # took, and for so many seconds at least. Unpacking it again then costs a twentieth of the time, at most.
 PATIENCE, LEAST_SECONDS = 20, 2.0
@@ -68,10 +74,11 @@ class Inflated:
     local = True
 
     def __init__(
-        self, place: Place, stream: Callable[[Place], Iterator[bytes]], size: int, packed: int
+        self, place: Place, stream: Callable[[Place], Iterator[bytes]], size: int, packed: int | None
     ) -> None:
-        require(place, size // MAX_INFLATION)
-        if size > MAX_INFLATION * packed:
+        """``packed`` is its compressed size, or None if ``size`` was counted and is no mere claim."""
+        require(place, 0 if packed is None else size // MAX_INFLATION)
+        if packed is not None and size > MAX_INFLATION * packed:
             raise InputError(f"{place} is damaged: {packed:,} bytes claim to hold {size:,}. Copy it again.")
         self.place, self.stream, self.size, self.key, self.copied = place, stream, size, uuid4().hex, False
         with place.reading():
@@ -165,3 +172,38 @@ def tar_members(place: Place) -> Members:
             for member in tar
             if member.isreg() and not member.issparse()
         }
+
+
+@contextmanager
+def _decompressed(place: Place) -> Iterator[IO[bytes]]:
+    head = bytes(place.bytes(0, min(place.size, 8)))
+    module = next(module for signature, module in COMPRESSORS.items() if head.startswith(signature))
+    with place.open() as file, module.open(file) as stream:
+        yield stream
+
+
+def is_compressed_tar(place: Place) -> bool:
+    if not bytes(place.bytes(0, min(place.size, 8))).startswith(tuple(COMPRESSORS)):
+        return False
+    with suppress(OSError, EOFError, zlib.error, lzma.LZMAError), _decompressed(place) as stream:
+        return stream.read(262)[257:] == b"ustar"
+    return False
+
+
+def compressed_tar_members(place: Place) -> Members:
+    """This reads the whole file, and so tests its checksum."""
+    with _decompressed(place) as stream, tarfile.open(fileobj=stream, mode="r:") as tar:
+        members = [member for member in tar if member.isreg() and not member.issparse()]
+        while stream.read(2**20):
+            pass
+    return {
+        m.name: partial(Inflated, place, partial(_untar, m.offset_data, m.size), m.size, None)
+        for m in members
+    }
+
+
+def _untar(start: int, size: int, place: Place) -> Iterator[bytes]:
+    with _decompressed(place) as stream:
+        stream.seek(start)
+        for at in range(0, size, 2**18):
+            yield stream.read(min(2**18, size - at))

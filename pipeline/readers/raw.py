@@ -31,6 +31,12 @@ def sample_type(name: str) -> np.dtype:
     return np.dtype([("i", part), ("q", part)] if match[1] == "c" else part)
 
 
+def mid_scale(sample: np.dtype) -> int:
+    """What stands for zero in a converter's unsigned integers; 0 for other types."""
+    part = sample[0] if sample.names else sample
+    return 2 ** (8 * part.itemsize - 1) if part.kind == "u" else 0
+
+
 def whole_frames(source: Bytes, size: int, frame: int) -> int:
     """How many frames there are in ``size`` bytes, where a header gives their type."""
     if size % frame:
@@ -39,7 +45,7 @@ def whole_frames(source: Bytes, size: int, frame: int) -> int:
     return size // frame
 
 
-def read(place: Place, dtype: str, interleave: int) -> Archive:
+def read(place: Place, dtype: str, interleave: int, framed: bool) -> Archive:
     """``interleave`` values of I come in a run, and then as many of Q."""
     sample = sample_type(dtype)
     if interleave > 1 and not sample.names:
@@ -47,7 +53,13 @@ def read(place: Place, dtype: str, interleave: int) -> Archive:
             f"--interleave orders I and Q, and {dtype} is real. Give a complex type, such as ci16_le."
         )
     runs, left = divmod(place.size, step := sample.itemsize * interleave)
-    if left:  # nothing else can show that the type is wrong
+    if left and framed:
+        message = (
+            f"{place} ends within a sample, so its last {left} bytes are left out. "
+            "Either the capture was cut short, or the shape or the sample type is wrong."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    elif left:  # nothing else can show that the type is wrong
         what = f"runs of {interleave} {dtype} samples" if interleave > 1 else f"{dtype} samples"
         raise InputError(
             f"{place} has {place.size:,} bytes of samples, which is not a whole number of {what} "
@@ -56,7 +68,7 @@ def read(place: Place, dtype: str, interleave: int) -> Archive:
     data: Lazy = Binary(place, 0, [runs], sample)
     if interleave > 1:
         data = Runs(Binary(place, 0, [runs, 2, interleave], sample[0]), sample)
-    return Archive(place, f"raw {dtype}", {"samples": Stored(data, unnamed(1))})
+    return Archive(place, f"raw {dtype}", {"samples": Stored(data, unnamed(1), mid_scale=mid_scale(sample))})
 
 
 class Runs(Lazy):

@@ -47,6 +47,8 @@ def as_number(field: str) -> complex | None:
         except ValueError:
             pass
     field = field.lower().replace(",", ".")
+    if "m" in field or "*" in field or "f" in field:  # Julia's 1.0f0 + 2.0f0im, and 2*i
+        field = re.sub(r"(?<=\d)f(?=[+-]?\d)", "e", re.sub(r"\*?im?(?=\)?$)", "i", field))
     if REAL.fullmatch(field):
         return float(field.replace("d", "e"))
     if match := COMPLEX.fullmatch(field):
@@ -59,7 +61,7 @@ def splitter(place: Place, lines: list[Line], header: str) -> Split:
     first = lines[0][1].strip()
     separator = next((mark for mark in ";|" if mark in lines[0][1]), None)
     if separator is None and "\t" in lines[0][1] and not re.search(r",\s", first):
-        separator = "\t" if not re.search(r"\t\t|\S +\S", first) else " "
+        separator = "\t" if not re.search(r"\t\t|\S +(?!\d\d?:\d\d)\S", first) else " "
     if separator is None and any("," in line for _, line in lines):
         separator = " " if _has_decimal_commas(place, lines, header) else ","
 

@@ -1,40 +1,69 @@
 """Tables of numbers, as programs, spreadsheets and people write them."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
 from pipeline.files.places import Place
-from pipeline.readers.parts import pairs
+from pipeline.readers import headers, polar
+from pipeline.readers.headers import IMAGINARY, WORD, Wanted
+from pipeline.readers.parts import pairs, to_complex
 from pipeline.readers.spelling import Line, Split, as_number, as_text, check_decimal_marks, splitter
 
 MAX_TEXT = 2**27  # bytes; text is parsed whole
 
-SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.,]+(?:[eE][+-]?\d+)?[ij])")
+SPACED_COMPLEX = re.compile(r"(?<=[\d.Nf]) +([+-]) +(?=(?:[\d.,]+(?:[eEf][+-]?\d+)?|NaN|Inf)\*?[ijI])")
 COMMENT = re.compile(r"(?:^|\s)(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
 LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u201c\u201d", '--  ""', "\ufeff\u200b\x1a")
-WORD = re.compile(r'[^\s,;|"]+')
+WHOLE_NUMBER = re.compile(r"[+-]?\d+")
 
-Wanted = Callable[[Sequence[str]], set[str]]  # picks, from a header's names, those of the columns that count
+Fits = Callable[[int, int], bool]  # whether so many rows and columns are what the caller expects
 
 
 @dataclass(frozen=True)
 class Table:
+    source: Place
     values: np.ndarray  # (rows, columns), real or complex; NaN where a cell is empty
-    names: tuple[str, ...]  # of the columns, if a header gives them
-    skipped: int  # lines of title and header
-    header: str  # their text
+    names: tuple[str, ...] = ()  # of the columns, if a header gives them
+    units: tuple[str, ...] = ()  # for each name; empty where the header gives none
+    skipped: int = 0  # lines of title and header
+    preamble: str = ""  # all the text above the numbers
+    indexed: bool = False  # the first column labels the rows
+    numbered: bool = False  # the header was a row of numbers
+    cells: Callable[[int], list[str]] = lambda column: []  # a column's text
+
+    @property
+    def data(self) -> np.ndarray:
+        """The values without the index."""
+        return self.values[:, self.indexed :]
+
+    def as_complex(self) -> np.ndarray | None:
+        """A column for each pair that the header names as I and Q, or else as amplitude and phase."""
+        if self.values.dtype.kind == "c":
+            return None
+        columns = dict(zip(self.names, self.values.T, strict=False))
+        joined = [to_complex(columns[real], columns[imaginary]) for _, real, imaginary in pairs(self.names)]
+        joined = joined or polar.joined(columns, dict(zip(self.names, self.units, strict=True)), self.source)
+        if not joined and self.data.shape[1] == 2 and polar.names_a_phase(self.names[self.indexed :]):
+            raise InputError(
+                f"the columns of {self.source} are {', '.join(self.names)}, which are not I and Q. "
+                "Give those, or columns headed amplitude and phase."
+            )
+        return np.column_stack(joined) if joined else None
 
 
 def _parts(names: Sequence[str]) -> set[str]:
-    return {name for _, *pair in pairs(names) for name in pair}
+    found = [pair[1:] for pair in pairs(names)] or polar.pairs(names)
+    return {name for pair in found for name in pair}
 
 
-def read(place: Place, wanted: Wanted = _parts) -> Table:
+def read(place: Place, wanted: Wanted = _parts, fits: Fits | None = None) -> Table:
     """Where the header names the ``wanted`` columns, the others may hold anything: times, or remarks."""
     if place.size > MAX_TEXT:
         raise InputError(f"{place} is over 128 MiB, the limit for text. Store it as .npy or raw binary.")
@@ -49,15 +78,56 @@ def read(place: Place, wanted: Wanted = _parts) -> Table:
     width = len(split(lines[0][1]))
     if titles and _is_spoilt_row(titles[-1][1], split, width):
         lines.insert(0, titles.pop())
-    names = _names([title for _, title in titles], split, width, wanted)
-    parts = wanted(names)
-    strict = [not parts or names[column] in parts for column in range(width)]
+    names, units = headers.names_and_units([title for _, title in titles], split, width, wanted)
+    corner = None if names else _numbered_header(place, lines, split, fits)
+    if corner is not None:
+        titles.append(lines.pop(0))
+        width = len(split(lines[0][1]))
 
+    def cells(column: int) -> list[str]:
+        return ["".join(split(line)[column : column + 1]) for _, line in lines]
+
+    parts, rest = wanted(names), split(lines[0][1])[1:]
+    name = names[0] if names else None
+    indexed = bool(corner or (rest and name not in parts and headers.is_index(name, partial(cells, 0), rest)))
+    strict = [names[column] in parts if parts else column >= indexed for column in range(width)]
     check_decimal_marks(place, lines, lambda line: list(compress(split(line), strict)))
     values = np.fromiter(_numbers(place, lines, split, strict), complex).reshape(-1, width)
-    if not values.imag.any() and not any(re.search(r"[\d.][ij]\b", row, re.IGNORECASE) for _, row in lines):
+    spelt = (cell for _, row in lines if IMAGINARY.search(row) for cell in compress(split(row), strict))
+    if not values.imag.any() and not any(map(IMAGINARY.search, spelt)):
         values = values.real
-    return Table(values.copy(), names, len(titles), " ".join(title for _, title in titles))
+    preamble = "\n".join(text[: 2**16].splitlines()[: lines[0][0] - 1])
+    return Table(
+        place, values.copy(), names, units, len(titles), preamble, indexed, corner is not None, cells
+    )
+
+
+def _numbered_header(place: Place, lines: list[Line], split: Split, fits: Fits | None) -> bool | None:
+    """If the first row is a header such as pandas' 0,1,2: whether there is an index too. Otherwise None."""
+    if len(lines) < 2:
+        return None
+    (number, line), top, below = lines[0], split(lines[0][1]), split(lines[1][1])
+    if headers.is_corner(top[0]) and headers.counts_columns(top[1:]):
+        labelled = len(top) > 2 or headers.is_index("index", lambda: [split(r)[0] for _, r in lines[1:]], [])
+        return True if labelled else None
+    if not headers.counts_columns(top):
+        return None
+    if len(below) == len(top) + 1:  # blanks between the columns hide the corner
+        return True
+    if fits and fits(len(lines), len(top)):
+        return None
+    whole = [bool(WHOLE_NUMBER.fullmatch(cell)) for _, row in lines[1:1000] for cell in split(row)]
+    if not any(whole) and (len(top) > 1 or IMAGINARY.search(below[0])):
+        return False
+    if fits and fits(len(lines) - 1, len(top)):
+        return False
+    if not fits and len(lines) > 8 and (top[0] == "0" if len(top) > 1 else not any(whole)):
+        message = (
+            f"line {number} of {place}, '{line[:40]}', is read as a row of numbers. "
+            "If it is a header, as pandas writes, remove it or give the columns names."
+        )
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return None
 
 
 def _without_empty_columns(split: Split, lines: list[Line], header: str) -> Split:
@@ -76,11 +146,16 @@ def _lines(text: str, wanted: Wanted) -> tuple[list[Line], list[Line]]:
     for number, whole in enumerate(SPACED_COMPLEX.sub(r"\1", text.translate(LOOKALIKES)).splitlines(), 1):
         line, *comment = COMMENT.split(whole, maxsplit=1)
         if WORD.search(line):
-            headed = not lines and any(wanted(WORD.findall(title)) for _, title in titles[-2:])
+            headed = not lines and any(_is_header(title, wanted) for _, title in titles[-2:])
             (lines if lines or not _is_title(line, headed) else titles).append((number, line.strip(" ")))
         elif comment and not lines and wanted(WORD.findall(comment[0])):  # numpy.savetxt writes its header so
             titles.append((number, comment[0].strip()))
     return titles, lines
+
+
+def _is_header(title: str, wanted: Wanted) -> bool:
+    """It names wanted columns, or leaves its first cell empty for an index."""
+    return bool(wanted(WORD.findall(title)) or re.match(r'("")?[,;\t]"?\w[^,;\t]*[,;\t]"?\w', title))
 
 
 def _is_title(line: str, headed: bool) -> bool:
@@ -101,17 +176,6 @@ def _is_spoilt_row(title: str, split: Split, width: int) -> bool:
     if fields == title.split():  # "Run 3" is a title
         return len(fields) <= width + 1 and sum(not n.isdigit() for n in numbers) >= max(width - 1, 1)
     return len(fields) == width and len(numbers) >= max(width - 1, 1)
-
-
-def _names(titles: list[str], split: Split, width: int, wanted: Wanted) -> tuple[str, ...]:
-    """The line that has a name for each column, without units in brackets."""
-    headers = []
-    for title in titles:
-        bare = re.sub(r" *[(\[][^)\]]*[)\]]", "", title)
-        for names in split(bare), WORD.findall(bare):
-            if len(names) >= width and not any(names[width:]) and len(set(names[:width])) == width:
-                headers.append(tuple(names[:width]))
-    return next((names for names in headers if wanted(names)), headers[-1] if headers else ())
 
 
 def _numbers(place: Place, lines: list[Line], split: Split, strict: list[bool]) -> Iterator[complex]:

@@ -177,7 +177,7 @@ def _chunks_in_shard(array: zarr.Array, key: str) -> int:
     codec: Any = array.metadata.codecs[0]  # type: ignore[union-attr]
     entries = prod(array.shards or ()) // prod(array.chunks)
     size = 16 * entries + 4 * (len(codec.index_codecs) > 1)  # and a checksum
-    at_end = codec.index_location.value == "end"
+    at_end = getattr(codec.index_location, "value", codec.index_location) == "end"  # an enum before 3.4
     index = sync(
         (array.store_path / key).get(None, SuffixByteRequest(size) if at_end else RangeByteRequest(0, size))
     )

@@ -15,13 +15,15 @@ from mciwm import InputError
 from pipeline.cube.decoding import decode
 from pipeline.cube.labelled import Labelled, deferred
 from pipeline.cube.samples import join_axis
+from pipeline.engine.checksums import LEAD_IN
 from pipeline.engine.labels import digest, with_free_text
 from pipeline.engine.receipts import GROUP, RECEIPT, require_chunks
 from pipeline.engine.store import format_of
 from pipeline.files.faults import blaming
 from pipeline.files.places import Place
 from pipeline.readers.lazy import Held
-from pipeline.results.chunks import read_directly
+from pipeline.results import checking
+from pipeline.results.chunks import direct_readers
 from pipeline.schema import FORMAT_VERSION, PREFIX, Kind
 
 _KINDS = {
@@ -37,9 +39,17 @@ def open_result(path: str | os.PathLike, *, storage_options: dict[str, Any] | No
 
     ``path`` is a Zarr store, a NetCDF file, an input store that was processed in place, or an fsspec URL
     of one of them. Complex variables come back complex from either format. Raises `InputError` if the
-    output is unfinished or has lost chunks.
+    output is unfinished or has lost chunks, and when a part of it is read that fails its checksum.
     """
-    return _open(Place.at(path, storage_options), None, chunks={})
+    stored, blocks = _open(Place.at(path, storage_options), None)
+    dataset = stored.copy()
+    for name, variable in stored.data_vars.variables.items():
+        if variable.dtype != object:
+            lengths = blocks or variable.encoding.get("preferred_chunks", {})
+            cut = {dim: lengths.get(str(dim), -1 if lengths else "auto") for dim in variable.dims}
+            dataset[name] = variable.chunk(cut, name=os.urandom(16).hex())
+    dataset.set_close(stored.close)
+    return dataset
 
 
 def open_stored(
@@ -49,22 +59,32 @@ def open_stored(
 
     Its ``encoding`` holds ``source``, and a ``fingerprint`` that changes when the output does.
     """
-    return _open(Place.at(path, storage_options), kind, chunks=None)
+    return _open(Place.at(path, storage_options), kind)[0]
 
 
-def _open(place: Place, kind: Kind | None, chunks: dict | None) -> xr.Dataset:
+def _open(place: Place, kind: Kind | None) -> tuple[xr.Dataset, dict[str, int]]:
+    """The output, and the lengths of the blocks that it was written in, if it says."""
     with blaming(f"cannot open {place}"):
         if kind != "simulation" and format_of(place / GROUP):
             place = place / GROUP
         _refuse_absent(place)
-        dataset, group = (
-            _open_zarr(place, chunks) if place.is_folder() else (_open_netcdf(place, chunks), None)
-        )
+        path = None if place.is_folder() else _on_disk(place)
+        dataset, group = _open_zarr(place) if path is None else (_open_netcdf(path), None)
         try:
             _refuse_foreign(place, dataset, kind)
-            content = _mark_of_file(place) if group is None else _audit(place, dataset, group)
-            if group is not None and chunks is None:
-                read_directly(dataset, place, group, _promised(group))
+            receipt = json.loads(
+                dataset.attrs.pop(RECEIPT, "{}") if group is None else group.attrs.get(RECEIPT, "{}")
+            )
+            if path:
+                content: object = _mark_of_file(place)
+                (manifest, lead_in), readers = checking.check_file(place, path), {}
+            else:
+                fields = receipt.get("fields", [])
+                content = _audit(place, dataset, group, fields)
+                manifest, lead_in = checking.check_store(place, fields)
+                readers = direct_readers(dataset, place, group, fields)
+            if manifest:
+                checking.check_when_read(dataset, place, manifest, readers)
         except BaseException:
             dataset.close()
             raise
@@ -75,7 +95,8 @@ def _open(place: Place, kind: Kind | None, chunks: dict | None) -> xr.Dataset:
         preferred = variable.encoding.get("preferred_chunks")
         variable.encoding = {"preferred_chunks": preferred} if preferred else {}
     result.encoding = {"source": str(place), "fingerprint": digest([dataset.attrs, content])}
-    return result
+    result.encoding |= {LEAD_IN: lead_in} if lead_in else {}
+    return result, receipt.get("chunks", {})
 
 
 def _refuse_absent(place: Place) -> None:
@@ -108,48 +129,36 @@ def _decode(source: Any, **options: Any) -> xr.Dataset:
         return xr.open_dataset(source, cache=False, decode_times=False, **options)
 
 
-def _open_zarr(place: Place, chunks: dict | None) -> tuple[xr.Dataset, Any]:
+def _open_zarr(place: Place) -> tuple[xr.Dataset, Any]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
         store = xr.backends.ZarrStore.open_group(place.as_store(), mode="r", consolidated=None)
-    return _decode(store, engine="store", chunks=chunks), store.zarr_group
+    return _decode(store, engine="store"), store.zarr_group
 
 
-def _open_netcdf(place: Place, chunks: dict | None) -> xr.Dataset:
-    path = place.path
-    if not place.local:  # the NetCDF library reads only from a disk
-        folder = tempfile.mkdtemp()
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        place.fs.get_file(place.path, path := f"{folder}/result.nc")
+def _on_disk(place: Place) -> str:
+    """The path of a file, or of a copy: the NetCDF library reads only from a disk."""
+    if place.local:
+        return place.path
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    place.fs.get_file(place.path, path := f"{folder}/result.nc")
+    return path
+
+
+def _open_netcdf(path: str) -> xr.Dataset:
     stored = _decode(path, engine="netcdf4")
     for name, variable in list(stored.variables.items()):
         if variable.dims[-1:] == ("complex",) or variable.dtype.names == ("r", "i"):  # ours, and xarray's
             array = Labelled(str(name), Held(variable), tuple(map(str, variable.dims)))
             array = decode(array) if variable.dtype.names else join_axis(array)
             stored[name] = xr.Variable(array.dims, deferred(array.data), variable.attrs)
-    receipt = json.loads(stored.attrs.pop(RECEIPT, "null"))
-    if chunks is None:
-        return stored
-    blocks = receipt["chunks"] if receipt else {}
-    cut = {dim: blocks.get(dim, -1 if receipt else "auto") for dim in stored.dims}
-    dataset = stored.copy()
-    for name, variable in stored.data_vars.variables.items():
-        if variable.dtype != object:
-            dataset[name] = variable.chunk(
-                {dim: cut[dim] for dim in variable.dims}, name=os.urandom(16).hex()
-            )
-    dataset.set_close(stored.close)
-    return dataset
+    return stored
 
 
-def _promised(group: Any) -> list[str]:
-    """The variables that the engine wrote block by block."""
-    return json.loads(group.attrs.get(RECEIPT, "{}")).get("fields", [])
-
-
-def _audit(place: Place, dataset: xr.Dataset, group: Any) -> list[int]:
+def _audit(place: Place, dataset: xr.Dataset, group: Any, promised: list[str]) -> list[int]:
     """Sum up the chunk files of a store, and refuse it if it lacks any that its receipt promises."""
-    promised, summary = _promised(group), []
+    summary = []
     for name in map(str, dataset.data_vars):
         files = list((place / name).files())
         if name in promised:

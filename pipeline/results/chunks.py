@@ -3,7 +3,6 @@
 They are plain bytes. Through zarr-python, each small read would cost more than the detectors' arithmetic.
 """
 
-from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,8 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError
-from pipeline.cube.labelled import deferred
 from pipeline.files.places import Place
-from pipeline.readers.lazy import Box, Lazy, extent, within
+from pipeline.readers.lazy import Box, Lazy, chunks_in, extent, within
 
 
 class Plain(Lazy):
@@ -23,18 +21,17 @@ class Plain(Lazy):
         self.folder, self.stored = folder, tuple(array.chunks)
 
     def fetch(self, box: Box) -> np.ndarray:
+        parts = list(chunks_in(box, self.stored, self.shape))
+        if len(parts) == 1:
+            return self._part(*parts[0])
         values = np.empty(extent(box), self.dtype)
-        spans = [
-            range(part.start // n, (part.stop - 1) // n + 1) for part, n in zip(box, self.stored, strict=True)
-        ]
-        for index in product(*spans):
-            whole = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, self.stored, strict=True))
-            shared = tuple(
-                slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(whole, box, strict=True)
-            )
-            rows, *others = within(shared, whole)
-            values[within(shared, box)] = self._rows(index, rows)[:, *others]
+        for index, chunk, shared in parts:
+            values[within(shared, box)] = self._part(index, chunk, shared)
         return values
+
+    def _part(self, index: tuple[int, ...], chunk: Box, wanted: Box) -> np.ndarray:
+        rows, *others = within(wanted, chunk)
+        return self._rows(index, rows)[:, *others]
 
     def _rows(self, index: tuple[int, ...], rows: slice) -> np.ndarray:
         file, row = self.folder / ".".join(map(str, index)), prod(self.stored[1:])
@@ -48,20 +45,20 @@ class Plain(Lazy):
         return found.reshape(-1, *self.stored[1:])
 
 
-def read_directly(dataset: xr.Dataset, place: Place, group: Any, names: list[str]) -> None:
-    """Give these variables that reader, where their chunks are as the engine wrote them."""
-    for name in names if place.local and group.metadata.zarr_format == 2 else ():
-        if name in dataset.data_vars:
-            variable, layout = dataset.variables[name], group[name].metadata
-            coded = (
-                layout.compressor
-                or layout.filters
-                or variable.encoding.keys() & {"scale_factor", "add_offset"}
-            )
-            if not coded and (layout.order, layout.dimension_separator, group[name].dtype) == (
-                "C",
-                ".",
-                variable.dtype,
-            ):
-                data = deferred(Plain(Path(place.path, name), group[name]))
-                dataset[name] = xr.Variable(variable.dims, data, variable.attrs, variable.encoding)
+def direct_readers(dataset: xr.Dataset, place: Place, group: Any, names: list[str]) -> dict[str, Lazy]:
+    """For those of these variables whose chunks are as the engine wrote them."""
+    readers: dict[str, Lazy] = {}
+    for name in (
+        set(names) & set(dataset.data_vars) if place.local and group.metadata.zarr_format == 2 else ()
+    ):
+        variable, layout = dataset.variables[name], group[name].metadata
+        coded = (
+            layout.compressor or layout.filters or variable.encoding.keys() & {"scale_factor", "add_offset"}
+        )
+        if (
+            not coded
+            and (layout.order, layout.dimension_separator) == ("C", ".")
+            and group[name].dtype == variable.dtype
+        ):
+            readers[name] = Plain(Path(place.path, name), group[name])
+    return readers

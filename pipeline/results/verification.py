@@ -9,15 +9,17 @@ from itertools import chain
 import numpy as np
 
 from mciwm import InputError
-from pipeline.engine.checksums import NETCDF_GROUP, ZARR_FILE, Manifest, crc, crc_of_file
+from pipeline.engine.checksums import LEAD_IN, NETCDF_GROUP, Manifest, crc, crc_of_file, unpack
 from pipeline.engine.receipts import GROUP, receipt_of
 from pipeline.engine.store import padded
 from pipeline.files.faults import blaming, cause_of
 from pipeline.files.places import Place, several
-from pipeline.results import open_stored
+from pipeline.readers.lazy import chunks_in
+from pipeline.results import checking, open_stored
 
 Verdict = tuple[str, str | None]  # a part of the output, and what is wrong with it
 METADATA = (".zarray", ".zattrs", "zarr.json")
+UNCHECKED = "were stored anew by another program, so they cannot be checked"
 CHANGED, LOST = "does not match its checksum", "is lost"
 
 
@@ -35,7 +37,7 @@ def verify(path: str | os.PathLike) -> Iterator[Verdict]:
 def _without_checksums(place: Place, path: str | os.PathLike) -> Verdict:
     open_stored(path).close()  # which says so if it is no result, or an unfinished one
     if (receipt_of(place) or {}).get("checksums"):
-        return "the list of checksums", LOST
+        return checking.LIST, LOST
     raise InputError(
         f"{place} has no checksums, so it cannot be verified: an earlier release wrote it, or another "
         "program saved it. It opens, and lacks no chunk. For checksums, compute it again with --overwrite."
@@ -43,14 +45,11 @@ def _without_checksums(place: Place, path: str | os.PathLike) -> Verdict:
 
 
 def _zarr(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
-    """The store's own metadata are not trusted, and not needed."""
-    folders = place.fs.ls(place.path, detail=False) if place.is_folder() and not place.on_web else []
-    names = (folder.rstrip("/").rpartition("/")[2] for folder in folders)
-    file = next(filter(Place.is_file, (place / name / ZARR_FILE for name in names)), None)
+    file = checking.list_of(place)
     if file is None:
         yield _without_checksums(place, path)
     elif (manifest := Manifest.from_bytes(file.read())) is None:
-        yield "the list of checksums", CHANGED
+        yield checking.LIST, CHANGED
     else:
         chunks = (
             (f"{name}/{manifest.key_prefix}{'.'.join(map(str, index)) or 0}", int(expected))
@@ -88,7 +87,7 @@ def _parent_list(parent: Place, manifest: Manifest) -> Iterator[Verdict]:
 def _netcdf(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
     import h5py
 
-    from pipeline.engine.netcdf import rest_checksum
+    from pipeline.engine.netcdf import is_stored_anew
 
     rest = "the coordinates, the attributes or the file's own structure"
     if place.bytes(0, min(place.size, 4)) != b"\x89HDF" and not place.name.lower().endswith(".nc"):
@@ -100,17 +99,27 @@ def _netcdf(place: Place, path: str | os.PathLike) -> Iterator[Verdict]:
                 return
             content = file[NETCDF_GROUP]["manifest"][()].tobytes()
             if (manifest := Manifest.from_bytes(content[:-4])) is None:
-                yield "the list of checksums", CHANGED
+                yield checking.LIST, CHANGED
                 return
-            sound = rest_checksum(file, stream, manifest.chunks)[1] == content[-4:]
-            yield rest, None if sound else "do not match their checksum"
+            if not is_stored_anew(file, manifest.chunks):
+                changed = checking.is_rest_changed(file, stream, manifest)
+                yield rest, "do not match their checksum" if changed else None
+            elif manifest.others:
+                yield from ((label, CHANGED) for label in checking.changed_labels(file, manifest))
+                yield from ((name, LOST) for name in manifest.others if ":" not in name and name not in file)
+                if LEAD_IN in file[NETCDF_GROUP]:
+                    yield LEAD_IN, None if unpack(file[NETCDF_GROUP][LEAD_IN][()].tobytes()) else CHANGED
+            else:
+                yield "the coordinates and the attributes", UNCHECKED
             for name, sums in manifest.chunks.items():
-                shape, variable = manifest.chunk_shapes[name], file[name]
-                for index, expected in np.ndenumerate(sums):
-                    box = tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, shape, strict=True))
+                if name not in file:
+                    yield name, LOST
+                    continue
+                shape, variable = tuple(manifest.chunk_shapes[name]), file[name]
+                sizes = variable.shape[: len(shape)]
+                for index, box, _ in chunks_in(tuple(slice(0, size) for size in sizes), shape, sizes):
                     values = padded(variable[box], (*shape, *variable.shape[len(shape) :]))
-                    span = (f"{s.start}:{min(s.stop, n)}" for s, n in zip(box, variable.shape, strict=False))
-                    yield f"{name}[{', '.join(span)}]", None if crc(values) == expected else CHANGED
+                    yield checking.span(name, box), None if crc(values) == sums[index] else CHANGED
     except (InputError, PermissionError):
         raise
     except Exception as error:  # HDF5 fails in many ways on a damaged file

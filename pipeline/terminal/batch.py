@@ -16,6 +16,7 @@ import click
 from mciwm import InputError
 from pipeline.files.credentials import redact, without_query
 from pipeline.terminal.console import say
+from pipeline.terminal.flags import config_files
 from pipeline.terminal.running import Running, announce, carry_out, connected, run
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ def _run_many(
 
     ends: dict[str, End] = {}
     group: dict[str, Run] = {}
-    protected = [Place.at(name) for name in (*targets, *sources)]
+    protected = [Place.at(name) for name in (*targets, *sources, *config_files())]
 
     def settle(source: str, end: End) -> None:
         ends[source] = end

@@ -1,8 +1,38 @@
 """Plans, progress and warnings, on standard error."""
 
+import codecs
+import io
+import sys
+import unicodedata
 from typing import Any
 
 import click
+
+PLAINLY = {
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "µ": "u",
+    "°": " deg",
+    "√": "sqrt ",
+    "≥": ">=",
+    "≤": "<=",
+    "±": "+/-",
+}
+
+
+def allow_any_encoding() -> None:
+    """Spell a character plainly where a stream's encoding lacks it, as Windows' code pages lack the minus."""
+
+    def spell(error: Any) -> tuple[str, int]:
+        lacking = error.object[error.start : error.end]
+        plain = "".join(PLAINLY.get(c) or unicodedata.normalize("NFKC", c) for c in lacking)
+        return plain.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("mciwm", spell)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            stream.reconfigure(errors="mciwm")
 
 
 def say(message: str) -> None:

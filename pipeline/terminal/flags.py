@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from mciwm.options import EVERYDAY, Option, declared
 from pipeline.terminal.console import say
 from pipeline.terminal.startup import put_off_dask_array
 
+MOST_DIGITS = 70  # in a row. More would overflow what is computed from them.
 Row = tuple[str, str, str]  # an option's flags, its default and its help
 
 
@@ -30,16 +32,20 @@ class Value(click.ParamType):
         option, words = self.option, (*self.option.words, *filter(None, [self.option.unset]))
         if text.lower() in words:
             return None if text.lower() == option.unset else text.lower()
+        if "\0" in text:
+            raise click.BadParameter(f"{text!r:.60} holds a NUL character. Remove it.")
+        if re.search(rf"\d{{{MOST_DIGITS}}}", text):
+            raise click.BadParameter(f"{text!r:.30}… has too many digits. Give a smaller number.")
         try:
             # No shell has seen a config's text.
             value = option.kind(os.path.expanduser(text) if option.file or option.kind is Path else text)  # noqa: PTH111
             option.check(self.flag, value)
         except InputError as error:
             raise click.BadParameter(str(error)) from None
-        except ValueError:
+        except (ValueError, OverflowError):
             number = "a whole number" if option.kind is int else "a number"
             wanted = f"neither {number} nor {' nor '.join(words)}" if words else f"not {number}"
-            raise click.BadParameter(f"{text!r} is {wanted}.") from None
+            raise click.BadParameter(f"{text!r:.60} is {wanted}.") from None
         return value
 
 
@@ -65,6 +71,9 @@ class Command(click.Command):
         self.groups[EVERYDAY].append(("--config FILE", "", "Take options from this TOML file."))
         super().__init__(function.__name__, params=params, help=inspect.getdoc(function))
 
+    def instances(self, values: dict[str, Any]) -> list[Any]:
+        return [each(**{k: values[k] for k in declared(each) if k in values}) for each in self.settings]
+
     def invoke(self, ctx: click.Context) -> Any:
         typed = ParameterSource.COMMANDLINE
         values = {name: v for name, v in ctx.params.items() if ctx.get_parameter_source(name) is typed}
@@ -75,9 +84,7 @@ class Command(click.Command):
             inherited = {k: v for k, v in config.read(values["config"], ctx).items() if k not in values}
         values |= inherited
         try:
-            instances = [
-                each(**{k: values[k] for k in declared(each) if k in values}) for each in self.settings
-            ]
+            instances = self.instances(values)
         except InputError as error:
             if named := [key for name in inherited if (key := name.replace("_", "-")) in str(error)]:
                 raise InputError(f"{error} The config {values['config']} sets {', '.join(named)}.") from None
@@ -116,6 +123,12 @@ def _row(option: Option, flags: tuple[str, ...]) -> Row:
     value = "|".join(filter(None, (option.metavar, *option.words, option.unset)))
     default = option.shown or option.unset or ("" if option.default in (None, ()) else str(option.default))
     return f"{', '.join(flags)} {value}", default, option.help + " Can be repeated." * option.repeated
+
+
+def config_files() -> list[str]:
+    """The running command's --config, which no output may replace. It may change during the run."""
+    ctx = click.get_current_context(silent=True)
+    return [ctx.params["config"]] if ctx and ctx.params.get("config") else []
 
 
 def named_files(settings: Any) -> list[str]:

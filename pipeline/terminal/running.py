@@ -13,6 +13,7 @@ from mciwm import InputError
 from mciwm.options import count, option
 from pipeline.files.credentials import redact
 from pipeline.terminal.console import say
+from pipeline.terminal.flags import config_files
 from pipeline.terminal.progress import progress
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def run(
 
     target = output if isinstance(output, Output) else Output.at(output)
     places = [Place.at(source) for source in sources]
-    target.spare(places)
+    target.spare([*places, *map(Place.at, config_files())])
     allot([job], running.memory, 1)  # a budget that is too small is refused before anything is written
     begun = start(job, target, places, say, running.overwrite, redo=running.overwrite)
     if isinstance(begun, Outcome):

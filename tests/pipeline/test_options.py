@@ -41,7 +41,7 @@ def test_every_option_of_process_is_recorded():
     sensor = {"elements": 2, "prf": 1, "carrier": 1e8, "angles": "0:10:5", "reverse_doppler": True}
     records = [
         make_plan(cube, process.Settings(auto=True, smooth=True, **sensor, **placing)).record()
-        for placing in ({"spacing": 1}, {"positions": [[0, 0], [0.5, 0]]})
+        for placing in ({"spacing": 1, "transmitters": 2}, {"positions": [[0, 0], [0.5, 0]]})
     ]
     assert set(declared(process.Settings)) <= {*records[0], *records[1]}
 

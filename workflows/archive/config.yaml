@@ -6,7 +6,7 @@ results: results
 threads: 2
 memory_mb: 2000
 
-# The options of each command, without their dashes. true sets a flag.
+# The options of each command, as in a file of --config.
 process:
   auto: true
   precision: single

@@ -20,13 +20,19 @@ def aim(result: xr.Dataset, settings: Settings) -> Bank:
     vectors, built = own_vectors(result), record.get("steering") in ("geometry", "dft")
     if settings.steering is not None:
         vectors, built = steering.resolve(settings.steering, result.sizes["channel"], real), False
-        earlier = {name: value for name, value in earlier.items() if name not in sensor.AIMING}
+        earlier = {
+            name: value for name, value in earlier.items() if name not in {*sensor.AIMING, "transmitters"}
+        }
     known = sensor.describe(result, record, given, earlier)
     if given.keys() & {"carrier", "spacing", "wave_speed"} and known.frequencies is None:
         _require_wavelength(known)
     if given and bank.is_asked_for(known) and (built or sensor.AIMING & given.keys()):
         return bank.build(known, real)
     tones = steering.is_bank(vectors) and 1 in (known.pulses, known.elements)
+    if given.get("transmitters", 1) > 1:
+        raise InputError(
+            "--transmitters cannot correct the result's own vectors. Add --angles or --dopplers."
+        )
     if given.keys() & {"prf", *sensor.PLACING} and not (tones and "positions" not in given):
         raise InputError(
             "--prf, --spacing and --positions cannot label these steering vectors, which are no tones along "

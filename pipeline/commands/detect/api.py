@@ -32,6 +32,7 @@ def detect(
     angles: str | tuple[float, float, float] | None = None,
     dopplers: int | None = None,
     reverse_doppler: bool | None = None,
+    transmitters: int | None = None,
 ) -> xr.Dataset:
     """Test each cell, snapshot and steering vector of a result, at the false-alarm probability ``pfa``.
 

@@ -1,26 +1,30 @@
 """A threshold for each steering vector, fitted to the statistic of some scans."""
 
 import math
+import threading
 import warnings
-from itertools import pairwise, product
+from dataclasses import replace
+from itertools import product
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
-from dask.system import CPU_COUNT
 
 from mciwm import DataWarning, InputError
 from mciwm.detectors import Detector
 from mciwm.thresholds import empirical
 from pipeline import engine
 from pipeline.commands.detect.step import FITTED_TO
+from pipeline.engine.budget import allot
 from pipeline.engine.job import Job
 
-# Blocks are read this many bytes at a time, whatever the number of cores or the span's length.
-READING_BYTES = 200_000_000
-HISTOGRAM_BYTES = 4_000_000  # of the zones that are counted in one pass
+HISTOGRAM_BYTES = 64_000_000  # of the zones and steering vectors that are counted in one pass
+GRAPH_BYTES = 60_000_000  # dask.array, and the tasks of a pass
 
 
-def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.ndarray) -> np.ndarray:
+def calibrate(
+    job: Job, detector: Detector, pfa: float, span: slice, zone: np.ndarray, memory: int
+) -> np.ndarray:
     """The thresholds (*kept, zone, steering) that a share ``pfa`` of the statistic exceeds in these scans.
 
     ``zone`` gives each range cell's. NaN for a zone or a kept position with too few data, if any has enough.
@@ -36,17 +40,19 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.nd
             f"{text} is empty, or lies outside the result's scans 0:{scans}. {_need(pfa, per_scan, scans)}"
         )
 
+    vectors, room = job.sizes["steering"], max(HISTOGRAM_BYTES // (8 * empirical.BINS), 1)  # in histograms
+    held = min(HISTOGRAM_BYTES, 8 * empirical.BINS * zones * vectors) + GRAPH_BYTES
+    threads = allot([replace(job, fixed_bytes=job.fixed_bytes + held)], memory, None).workers
     statistic = engine.lazy(job)[FITTED_TO].isel(scan=span).data
-    thresholds, tests = np.empty((*kept, zones, job.sizes["steering"])), np.empty((*kept, zones), int)
-    at_once = max(HISTOGRAM_BYTES // (8 * job.sizes["steering"] * empirical.BINS), 1)
-    for position, first in product(np.ndindex(*kept), range(0, zones, at_once)):
-        cells, some = (
-            slice(*np.searchsorted(zone, [first, first + at_once])),
-            (*position, slice(first, first + at_once)),
-        )
-        counts = _count(statistic[position][:, cells], zone[cells] - first, detector, job.scratch_bytes)
-        thresholds[some], tests[some] = empirical.fit(detector, counts, pfa), counts.sum(-1).min(-1)
-
+    thresholds, tests = np.empty((*kept, zones, vectors)), np.empty((*kept, zones, vectors), int)
+    wide, long = min(vectors, room), max(room // vectors, 1)
+    for position, first, start in product(np.ndindex(*kept), range(0, zones, long), range(0, vectors, wide)):
+        cells, columns = slice(*np.searchsorted(zone, [first, first + long])), slice(start, start + wide)
+        counts = _count(statistic[position][:, cells, ..., columns], zone[cells] - first, detector, threads)
+        some = (*position, slice(first, first + long), columns)
+        thresholds[some], tests[some] = empirical.fit(detector, counts, pfa), counts.sum(-1)
+        del counts
+    tests = tests.min(-1)
     enough = tests >= empirical.tests_needed(pfa)
     if not enough.any():
         usable = tests.max() / (span.stop - span.start) or per_scan
@@ -68,21 +74,23 @@ def calibrate(job: Job, detector: Detector, pfa: float, span: slice, zone: np.nd
     return thresholds.astype(statistic.dtype)
 
 
-def _count(statistic: Any, zone: np.ndarray, detector: Detector, block_bytes: int) -> np.ndarray:
-    """The histogram (zone, steering, bin) of a Dask array (scan, range, ...)."""
-    shape = int(zone[-1]) + 1, statistic.shape[-1], empirical.BINS
-    threads = max(1, min(READING_BYTES // (2 * block_bytes + 24 * math.prod(shape)), CPU_COUNT))
-    leading, starts = statistic.ndim - 1, np.cumsum((0, *statistic.chunks[1]))
+def _count(statistic: Any, zone: np.ndarray, detector: Detector, threads: int) -> np.ndarray:
+    """The histogram (zone, steering, bin) of a Dask array (scan, range, ...). All blocks add to one."""
+    counts, adding = np.zeros((int(zone[-1]) + 1, statistic.shape[-1], empirical.BINS), int), threading.Lock()
+    starts = np.cumsum((0, *statistic.chunks[1]))
 
     def count(block: np.ndarray, block_id: Any = None) -> np.ndarray:
-        edges = np.searchsorted(zone[starts[block_id[1]] :], range(shape[0] + 1))
-        counts = [empirical.histogram(detector, block[:, start:stop]) for start, stop in pairwise(edges)]
-        return np.stack(counts)[(None,) * leading]
+        zones = zone[starts[block_id[1]] :][: block.shape[1]]
+        for number in np.unique(zones):
+            places = empirical.places(detector, block[:, zones == number])
+            with adding:
+                np.add.at(counts[number].reshape(-1), places, 1)
+        return np.zeros((1,) * block.ndim)
 
-    chunks = (*((1,) * count for count in statistic.numblocks[:-1]), *((size,) for size in shape))
-    new = statistic.ndim, statistic.ndim + 1
-    parts = statistic.map_blocks(count, chunks=chunks, new_axis=new, meta=np.empty((0,) * len(chunks), int))
-    return parts.sum(tuple(range(leading))).compute(scheduler="threads", num_workers=threads)
+    name, nothing = f"count-{uuid4().hex}", np.empty((0,) * statistic.ndim)
+    done = statistic.map_blocks(count, chunks=(1,) * statistic.ndim, meta=nothing, name=name)
+    done.compute(scheduler="threads", num_workers=threads)
+    return counts
 
 
 def _need(pfa: float, per_scan: float, scans: int) -> str:

@@ -9,7 +9,7 @@ import click
 from mciwm import DataWarning
 from pipeline.commands.detect.settings import Destination, Settings
 from pipeline.terminal.batch import run_each
-from pipeline.terminal.flags import command, named_files
+from pipeline.terminal.flags import command, config_files, named_files
 from pipeline.terminal.running import Running
 
 
@@ -27,12 +27,14 @@ def detect(results: tuple[str, ...], to: Destination, settings: Settings, runnin
         raise click.UsageError("--csv takes the detections of one result. Run the command for each.")
     if csv:
         check_destination(
-            "--csv", csv, [*results, *sources, *([output] if output and output[-1] != "/" else [])]
+            "--csv",
+            csv,
+            [*results, *sources, *config_files(), *([output] if output and output[-1] != "/" else [])],
         )
 
     def prepare(path: str) -> tuple[Any, Iterable[str]]:
         result = open_stored(path, "icm")
-        work = make_job(result, make_plan(result, settings))
+        work = make_job(result, make_plan(result, settings), running.memory)
         return work, summary.plan(work)
 
     def describe(outcome: Any) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import __version__
 from mciwm.detectors import Forms
 from mciwm.pairs import Pairs
 from mciwm.thresholds import Table, tabulate
@@ -15,6 +14,7 @@ from mciwm.thresholds.ladder import Ladder
 from mciwm.thresholds.rises import Rises
 from mciwm.thresholds.smoothed import SmoothedTable
 from mciwm.thresholds.tracked import settling_scans
+from pipeline.commands.detect import seam
 from pipeline.commands.detect.aiming import own_vectors
 from pipeline.commands.detect.calibration import calibrate
 from pipeline.commands.detect.plan import HISTORY, Plan
@@ -23,6 +23,7 @@ from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest, digest_of_vectors
 from pipeline.geometry import sensor
 from pipeline.schema import PREFIX, VARIABLES, as_tested, independent_snapshots, ladder_of, stamp
+from pipeline.terminal.running import Running
 
 BLOCK_VALUES = 2**19  # the tests of a block, or the entries of its matrices
 SCRATCH_PER_VALUE = 80  # bytes
@@ -35,8 +36,8 @@ _STATISTICS = {
 _OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_index", "capon_power")
 
 
-def make_job(result: xr.Dataset, plan: Plan) -> Job:
-    """The job that tests ``result``. Thresholds from the data are fitted here."""
+def make_job(result: xr.Dataset, plan: Plan, memory: int = Running.memory) -> Job:
+    """The job that tests ``result``. Thresholds from the data are fitted here, within ``memory``."""
     result, lag = as_tested(result)
     kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))
     ladder = ladder_of(result)
@@ -62,25 +63,23 @@ def make_job(result: xr.Dataset, plan: Plan) -> Job:
     )
     work = _lay_out(result, step, _frame(result, plan))
     if isinstance(rule, Fitted) and plan.calibrate:
-        work = _calibrated(work, step, rule, plan.calibrate)
+        work = _calibrated(work, step, rule, plan.calibrate, result, memory)
+    work = seam.joined(work, result)
     identity = {
         "command": "detect",
-        "version": __version__,
         "fingerprint": result.encoding.get("fingerprint") or digest([result.attrs, dict(result.sizes)]),
         **{name: value for name, value in plan.record.items() if value},
         "steering": "#" + digest_of_vectors(step.vectors),
         **plan.bank.sensor.record(),
     }
-    return replace(
-        work, identity=identity, fixed_bytes=3 * (step.vectors.nbytes + step.stored_vectors.nbytes)
-    )
+    return replace(work, identity=identity)
 
 
-def _calibrated(work: Job, step: Step, rule: Fitted, span: slice) -> Job:
+def _calibrated(work: Job, step: Step, rule: Fitted, span: slice, result: xr.Dataset, memory: int) -> Job:
     """The job with its thresholds fitted, and with a place to store them."""
     statistic = work.fields["statistic"]
-    survey = replace(work, fields={FITTED_TO: statistic})
-    thresholds = calibrate(survey, "amf" if rule.scaled else step.detector, step.pfa, span, rule.zone)
+    survey = seam.joined(replace(work, fields={FITTED_TO: statistic}), result)
+    thresholds = calibrate(survey, "amf" if rule.scaled else step.detector, step.pfa, span, rule.zone, memory)
     work = replace(work, step=replace(step, rule=replace(rule, thresholds=thresholds)))
     attrs = {"long_name": "threshold, fitted to the data"}
     if rule.scaled:
@@ -181,7 +180,17 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
     scratch = SCRATCH_PER_VALUE * values * math.prod(chunks.values())
     return Job(
-        frame, fields, sizes, chunks, "scan", step, inputs, step.needs, stateful=False, scratch_bytes=scratch
+        frame,
+        fields,
+        sizes,
+        chunks,
+        "scan",
+        step,
+        inputs,
+        step.needs,
+        stateful=False,
+        scratch_bytes=scratch,
+        fixed_bytes=3 * (step.vectors.nbytes + step.stored_vectors.nbytes),
     )
 
 

@@ -205,7 +205,7 @@ class Step:
         if "icm" in arrays and not isinstance(self.shortcut, Pairs):
             return (engines.algebra() if self.in_kernel else detectors).forms(estimate, z, vectors)
         if "icm" not in arrays:
-            return band.forms(estimate, z, band.whiten(estimate, z), vectors, self.shortcut)
+            return band.stored_forms(estimate, z, vectors, self.shortcut)
         inverse = detectors.invert(estimate)
         return band.forms(
             band.from_matrix(inverse, inverse.shape[-2:]), z, z @ inverse.mT, vectors, self.shortcut

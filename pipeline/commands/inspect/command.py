@@ -7,7 +7,7 @@ from pipeline.commands.inspect.settings import Settings
 from pipeline.cube.settings import Reading
 from pipeline.files.credentials import redact
 from pipeline.terminal.console import show
-from pipeline.terminal.flags import command
+from pipeline.terminal.flags import command, config_files
 
 
 @command("INPUT", Settings, Reading)
@@ -22,17 +22,28 @@ def inspect(path: str, settings: Settings, reading: Reading) -> int:
         return _verify(path)
     from pipeline.commands.inspect.listing import lines
 
-    for line in lines(path, reading):
+    for line in lines(path, reading, _further()):
         show(line)
     return 0
 
 
+def _further() -> list[str]:
+    """The next command takes the same config, and --auto unless that says otherwise."""
+    if not (files := config_files()):
+        return ["--auto"]
+    from pipeline.terminal import config
+
+    settled = config.tables(files[0], click.get_current_context()).get("process", {})
+    return ["--config", files[0], *["--auto"] * ("auto" not in settled and settled.get("estimator") != "scm")]
+
+
 def _verify(path: str) -> int:
-    from pipeline.results.verification import verify
+    from pipeline.results.verification import UNCHECKED, verify
 
     parts = damaged = 0
     for part, fault in verify(path):
-        parts, damaged = parts + 1, damaged + bool(fault)
+        if fault != UNCHECKED:
+            parts, damaged = parts + 1, damaged + bool(fault)
         if fault:
             show(f"{part} {fault}")
     if damaged:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from operator import eq
 from pathlib import PurePath
 from typing import Any
 
@@ -56,7 +57,7 @@ def _file(item: object) -> str | None:
 
 def _read_shape(path: str) -> Structure:
     """The class is named after its file's stem, so that several can stand side by side."""
-    return Structure.from_shape(SHAPE + re.sub(r"[^\w.+-]", "_", PurePath(path).stem), read_table(path))
+    return Structure.from_shape(SHAPE + re.sub(r"[^\w.+-]", "_", PurePath(path).stem), read_table(path, eq))
 
 
 def filter_options(settings: Settings, cube: xr.DataArray) -> Options:
@@ -92,7 +93,7 @@ def _table(name: str, given: Any) -> Any:
     if not isinstance(given, str | os.PathLike):
         return given
     if os.path.exists(given):  # noqa: PTH110 (Path raises if the numbers are too long for a name)
-        return read_table(given)
+        return read_table(given, eq if name == "transition" else None)
     try:
         return np.array([[float(word) for word in row.split(",")] for row in str(given).split(";")])
     except ValueError:

@@ -4,17 +4,22 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import isclose
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mciwm import InputError
 from mciwm.filter.options import MAX_CHANNELS
 from pipeline.commands.process.settings import Settings
+from pipeline.cube import stated
+from pipeline.cube.selection import ORIGINAL, POSITION
 from pipeline.results import open_stored
 from pipeline.schema import stamped
 
+RATES, DRIFT = {"sample_rate", "prf", "carrier"}, 1e-3  # a recorder may state the rate that it measured
 BASIS = "as in the result that this one continues"
 DECIDED = ("classes", "tau", "least_memory", "clutter", "restart", "training", "elements")  # by --auto
 
@@ -56,24 +61,28 @@ def with_automatic(settings: Settings, previous: xr.Dataset | None) -> Settings:
     )
 
 
-def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, Any]) -> None:
-    """Refuse a state that was made from other cells or under other settings."""
+def require_fit(
+    previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, Any], sensor: Mapping[str, Any]
+) -> None:
+    """Refuse a state that was made from other cells, by another ``sensor`` or under other settings."""
     before = _facts(previous.samples) | inherit(previous, list(record))
     now = _facts(cube) | dict(record)
     if "reading" in cube.encoding:
         before, now = before | _transform(settings_of(previous)), now | _transform(cube.encoding["reading"])
+    then = stated.quantities(previous.attrs) | settings_of(previous)
+    rates = stated.quantities(cube.attrs) | dict(sensor)
+    for name in RATES & then.keys() & rates.keys():
+        if not isclose(then[name], rates[name], rel_tol=DRIFT):
+            before[name], now[name] = then[name], rates[name]
     changes = [
         f"{name.replace('_', '-')} was {_word(before.get(name))}, now {_word(now.get(name))}"
         for name in before | now
         if before.get(name) != now.get(name)
     ]
     changes += [
-        f"the {dim} coordinate differs"
-        for dim in set(cube.dims) - {"scan", "snapshot"}
-        if dim in cube.indexes
-        and dim in previous.indexes
-        and cube.sizes[dim] == previous.sizes[dim]
-        and not _same(cube[dim].values, previous[dim].values)
+        f"the {name.removeprefix('vector_')} coordinate differs"
+        for name in map(str, (*cube.dims, "vector_channel", "frequency"))
+        if name not in ("scan", "snapshot") and _differ(previous.coords.get(name), cube.coords.get(name))
     ]
     if changes:
         source = previous.encoding.get("source", "the earlier result")
@@ -85,7 +94,7 @@ def require_fit(previous: xr.Dataset, cube: xr.DataArray, record: Mapping[str, A
 
 def _transform(record: Mapping[str, Any]) -> dict[str, Any]:
     """How the front end made the cells. A replica counts by its samples, and not by its file's name."""
-    names = "replica" if "replica" in record else "compress", "stft", "taper"
+    names = "replica" if "replica" in record else "compress", "stft", "taper", "swap_iq", "nyquist_zone"
     return {name: record[name] for name in names if name in record}
 
 
@@ -97,6 +106,26 @@ def _facts(samples: xr.DataArray) -> dict[str, Any]:
 
 def _word(value: Any) -> str:
     return "unset" if value is None else str(value)
+
+
+def _differ(first: xr.DataArray | None, second: xr.DataArray | None) -> bool:
+    """Whether two coordinates show other cells, or another order. An axis without one is in the input's."""
+    if any(each is not None and (each.ndim != 1 or "scan" in each.dims) for each in (first, second)):
+        return False
+    if first is None or second is None or _counts(first) != _counts(second):
+        return _is_reordered(first) != _is_reordered(second)
+    return first.size == second.size and not _same(first.values, second.values)
+
+
+def _counts(coordinate: xr.DataArray) -> bool:
+    return coordinate.attrs.get("long_name") == POSITION
+
+
+def _is_reordered(coordinate: xr.DataArray | None) -> bool:
+    if coordinate is None:
+        return False
+    positions = pd.unique(np.ravel(coordinate if _counts(coordinate) else coordinate.attrs.get(ORIGINAL, [])))
+    return bool((np.diff(positions) < 0).any())
 
 
 def _same(first: np.ndarray, second: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import __version__, engines
+from mciwm import engines
 from mciwm.blocks.packing import LANES
 from mciwm.classes.structures import Structure
 from mciwm.filter.ladder.rungs import band_shape
@@ -14,6 +14,7 @@ from pipeline.commands.process.plan import Plan
 from pipeline.commands.process.step import Step
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest_of_vectors
+from pipeline.results import lead_in
 from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, stamp
 
 UNDISCOUNTED = (
@@ -39,7 +40,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         "state_entry": engines.state_size(model),
     }
     if "inverse_band" in fields:
-        sizes["band_row"], sizes["band_lag"] = band_shape(model)
+        sizes["band_row"], sizes["band_lag"] = _band_shape(plan)
     step = Step(
         model,
         plan.single_scan,
@@ -72,6 +73,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         identity=_identity(plan),
         remarks={"oversampling": UNDISCOUNTED} if plan.model.oversampling > 1 else {},
         sources=cube.encoding.get("files", ()),
+        lead_in=None if plan.horizon or plan.previous is None else lead_in.of(plan.previous, fields, sizes),
     )
     if plan.horizon is None:
         return job
@@ -84,11 +86,19 @@ def _kept(cube: xr.DataArray) -> tuple[str, ...]:
     return tuple(map(str, cube.dims[: cube.dims.index("scan")]))
 
 
+def _band_shape(plan: Plan) -> tuple[int, int]:
+    if plan.horizon is None:
+        return band_shape(plan.model)
+    from mciwm.smoother.carriers import stored_band_shape
+
+    return stored_band_shape(plan.model)
+
+
 def _dtype(plan: Plan, name: str) -> np.dtype:
     values, single = VARIABLES[name].values, plan.settings.precision == "single"
-    if values == "double sample":
-        return np.dtype(float if plan.model.real else complex)
-    if values not in ("sample", "real"):
+    if values == "band":  # double, unless it would then be larger than the matrices that it stands for
+        single = single and 2 * prod(_band_shape(plan)) > plan.model.channels**2
+    elif values not in ("sample", "real"):
         return np.dtype(values)
     # Samples that came in single precision gain nothing from double.
     single = single or (name == "samples" and np.can_cast(plan.cube.dtype, np.complex64))
@@ -159,7 +169,6 @@ def _identity(plan: Plan) -> dict[str, Any]:
     if record["oversampling"] == 1:  # as in every result of the first release, which thus stays finished
         del record["oversampling"]
     return {
-        "the software's version": __version__,
         "the input's fingerprint": cube.encoding.get("fingerprint"),
         "the input's shape": cube.shape,
         **cube.encoding.get("reading", {}),

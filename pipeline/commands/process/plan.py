@@ -146,7 +146,7 @@ def make_plan(cube: xr.DataArray, settings: Settings) -> Plan:
     choices |= {"oversampling": chosen.basis} if chosen.basis else {}
     plan = Plan(cube, settings, chosen.training, chosen.guard, model, vectors, edges, previous, choices)
     if previous is not None:
-        continuation.require_fit(previous, cube, plan.filter_record())
+        continuation.require_fit(previous, cube, plan.filter_record(), vectors.sensor.values)
     return plan
 
 

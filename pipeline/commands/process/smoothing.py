@@ -5,7 +5,7 @@ from math import prod
 
 from mciwm.blocks.block import Block
 from mciwm.blocks.packing import LANES
-from mciwm.smoother.carriers import matrix_size, stored_band_shape
+from mciwm.smoother.carriers import matrix_size
 from mciwm.smoother.stretches import Horizon, smooth_block
 from pipeline.commands.process.step import Step
 from pipeline.engine.grid import Grid
@@ -33,10 +33,8 @@ class SmoothingStep(Step):
 
 def smoothed(job: Job, step: Step, horizon: Horizon) -> Job:
     """The job that smooths, from the ``job`` that filters with this ``step``."""
-    sizes, smoothing = dict(job.sizes), SmoothingStep(**vars(step), horizon=horizon, scans=job.sizes["scan"])
-    if "band_row" in sizes:
-        sizes["band_row"], sizes["band_lag"] = stored_band_shape(step.model)
-    job = replace(job, sizes=sizes, step=smoothing, needs=smoothing.needs)
+    sizes, smoothing = job.sizes, SmoothingStep(**vars(step), horizon=horizon, scans=job.sizes["scan"])
+    job = replace(job, step=smoothing, needs=smoothing.needs)
 
     grid, room = Grid.of(job), job.chunks["scan"] * job.chunks["range"]  # in cell-scans
     written = sum(grid.chunk_bytes(name) for name, each in job.fields.items() if "scan" in each.dims) // room

@@ -84,9 +84,10 @@ class Step:
 
 def _require_single_range(name: str, values: np.ndarray) -> None:
     """Single precision would turn powers that it cannot hold into 0 or inf, in silence."""
-    if not name.endswith(("icm", "steering_gain")):
+    if not name.endswith(("icm", "steering_gain", "inverse_band")):
         return
     powers = np.diagonal(values, axis1=-2, axis2=-1).real if name.endswith("icm") else values
+    powers = values[..., 0].real if name.endswith("inverse_band") else powers
     limits = np.finfo(np.float32)
     if ((powers > limits.max) | (powers < limits.tiny)).any():
         raise InputError(

@@ -13,7 +13,7 @@ from mciwm import InputError
 from pipeline.commands.report.settings import Settings
 from pipeline.files.credentials import without_query
 from pipeline.terminal.console import say
-from pipeline.terminal.flags import command
+from pipeline.terminal.flags import command, config_files
 
 if TYPE_CHECKING:
     from pipeline.files.places import Place
@@ -30,6 +30,7 @@ def report(path: str, settings: Settings) -> None:
     from pipeline.engine.output import Output
     from pipeline.files.faults import blaming
     from pipeline.files.places import Place
+    from pipeline.files.tables import drafted
     from pipeline.results import open_stored
 
     detections = settings.detections
@@ -37,7 +38,9 @@ def report(path: str, settings: Settings) -> None:
         result = stack.enter_context(open_stored(path, "icm"))
         hits = stack.enter_context(open_stored(detections, "detections")) if detections else None
         target = Output.at(settings.output or _default_output(path))
-        target.spare(Place.at(source) for source in (path, detections, settings.tracks) if source)
+        target.spare(
+            Place.at(source) for source in (path, detections, settings.tracks, *config_files()) if source
+        )
         _refuse_occupied(target.place, settings.overwrite)
 
         from pipeline.commands.report import page
@@ -54,7 +57,11 @@ def report(path: str, settings: Settings) -> None:
         sections = [page.section_at(result, hits, position, settings.tracks) for position in positions]
         html = page.render(result, hits, sections, matched)
     with blaming(f"cannot write {target.place}"):
-        target.place.write_whole(html.encode(errors="replace"))
+        if target.place.local:
+            with drafted(Path(target.place.path), overwrite=True) as draft:
+                draft.write_bytes(html.encode(errors="replace"))
+        else:
+            target.place.write_whole(html.encode(errors="replace"))
     for section in sections:
         for text, mend in section.findings:
             where = f" at {section.heading}" if section.heading else ""

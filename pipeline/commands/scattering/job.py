@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import DataWarning, __version__
+from mciwm import DataWarning
 from mciwm.scattering import Model, Tracker
 from pipeline.commands.scattering import labels
 from pipeline.commands.scattering.layout import Layout, lay_out
@@ -77,7 +77,6 @@ def make_job(samples: xr.DataArray, settings: Settings) -> Job:
         | {
             "waveform": str(waveform.values.tolist()),
             "fingerprint": samples.encoding.get("fingerprint"),
-            "version": __version__,
         },
     )
 

@@ -6,7 +6,7 @@ import click
 
 from pipeline.commands.simulate.settings import Settings
 from pipeline.terminal.console import say
-from pipeline.terminal.flags import command, named_files
+from pipeline.terminal.flags import command, config_files, named_files
 from pipeline.terminal.running import Running, run
 
 
@@ -32,6 +32,9 @@ def simulate(output: str, settings: Settings, running: Running) -> None:
     sizes = " × ".join(f"{dim} {size:,}" for dim, size in work.sizes.items())
     say(f"{work.frame.attrs['title']}: {content}; {sizes}; targets: {targets}; seed {settings.seed}")
     if settings.seconds and output.lower().endswith(".wav"):
+        from pipeline.files.tables import check_destination
+
+        check_destination("the output", Path(output), [*named_files(settings), *config_files()])
         passive.write_wav(work, settings, Path(output), running.overwrite)
         click.echo(f"recording: {output}")
     elif not run(work, output, running, sources=named_files(settings)).skipped:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mciwm import InputError
-from mciwm.options import count, declared, given, option, quantity, require_number
+from mciwm.options import LARGEST, count, declared, given, option, quantity, require_number
 
 TEXTURE = 0.9, 0.5
 MAX_ENTRIES = 1024  # of a sample vector: each block factors the dense covariances
@@ -144,7 +144,7 @@ class Settings:
     )
     sample_rate: float | None = quantity("Of the raw samples.", "HZ", group=RAW)
     first_delay: float | None = option(
-        None, "From a pulse to its first sample.", "S", kind=float, least=0, group=RAW
+        None, "From a pulse to its first sample.", "S", most=LARGEST, kind=float, least=0, group=RAW
     )
     carrier: float | None = quantity("With --real, the samples are on it.", "HZ", group=RAW)
     prf: float | None = quantity(

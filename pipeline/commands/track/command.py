@@ -8,7 +8,7 @@ from typing import Any
 
 from pipeline.commands.track.settings import Destination, Settings
 from pipeline.terminal.console import say, show
-from pipeline.terminal.flags import command
+from pipeline.terminal.flags import command, config_files
 
 
 @command("DETECTIONS", Destination, Settings)
@@ -27,9 +27,9 @@ def track(path: str, to: Destination, settings: Settings) -> None:
     output = to.output or _default_output(path)
     with ExitStack() as stack:
         spaces = flow.spaces(stack.enter_context(open_stored(path, "detections")), settings.scan_period)
-        tables.check_destination("-o", output, [path])
+        tables.check_destination("-o", output, [path, *config_files()])
         if to.contacts:
-            tables.check_destination("--contacts", to.contacts, [path, output])
+            tables.check_destination("--contacts", to.contacts, [path, output, *config_files()])
         first = spaces[0]
         plan = make_plan(first, settings)
         say(f"detections: {first.hits.encoding['source']}; scans: {plan.scans:,}")

@@ -39,6 +39,7 @@ def from_alarms(space: Space) -> Iterator[tuple[slice, Contacts]]:
         cuts = np.flatnonzero(np.diff(index[0])) + 1
         scans = zip(np.split(index, cuts, axis=1), np.split(power, cuts), strict=True)
         own = np.concatenate([_no_sidelobes(space, at[1], at[-1], each**0.5) for at, each in scans])
+        own &= ~space.is_leakage(space.positions(index[1], index[-1]))
         index, power = index[:, own], power[own]
         yield band, Contacts(index[0], _interpolated(space, index, power), 10 * np.log10(power))
 

@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from pipeline.cube import bins
-from pipeline.cube.stated import SECONDS
+from pipeline.cube.frontend.ranging import CIRCULAR
+from pipeline.cube.stated import unit_of_time
 from pipeline.cube.steering import is_bank
 from pipeline.geometry import grid
 from pipeline.schema import stamped
 
 ALIKE = 0.5  # the squared correlation of steering vectors at the edge of a beam
+BURST = 24  # the scans over which their mean period is taken
 
 
 @dataclass(frozen=True)
@@ -79,14 +81,13 @@ class Space:
         if (clock := self.clock) is None:
             return None
         since = clock.values - clock.values[0]
-        return since / np.timedelta64(1, "s") if since.dtype.kind == "m" else since * SECONDS[clock.units]
+        return since / np.timedelta64(1, "s") if since.dtype.kind == "m" else since * unit_of_time(clock)
 
     @cached_property
     def clock(self) -> xr.DataArray | None:
         """A coordinate of rising times along the scans."""
         for each in self.hits.coords.values():
-            numbers = each.dtype.kind in "iuf" and str(each.attrs.get("units")) in SECONDS
-            if each.dims == ("scan",) and (numbers or each.dtype.kind in "mM"):
+            if each.dims == ("scan",) and (unit_of_time(each) or each.dtype.kind in "mM"):
                 values = each.values
                 if len(values) > 1 and (values[1:] > values[:-1]).all():
                     return each
@@ -95,9 +96,31 @@ class Space:
     @cached_property
     def period(self) -> float | None:
         """The usual seconds from a scan to the next."""
-        return (
-            None if self.seconds is None or len(self.seconds) < 2 else float(np.median(np.diff(self.seconds)))
-        )
+        if self.seconds is None or len(self.seconds) < 2:
+            return None
+        # Where scans come in bursts, the commonest step is far from the mean. A median ignores a pause.
+        run = int(np.clip(len(self.seconds) // 8 * 2, 2, BURST)) if len(self.seconds) > 2 else 1
+        commonest, mean = (np.median(self.seconds[n:] - self.seconds[:-n]) / n for n in (1, run))
+        return float(commonest if abs(commonest - mean) < 0.2 * mean else mean)
+
+    def is_leakage(self, positions: np.ndarray) -> np.ndarray:
+        """Which peaks are an FMCW transmitter's own: still, and within a main lobe of zero range.
+
+        The FFT of complex samples is circular, so that lobe also fills the last cells.
+        """
+        record, labels = stamped(self.hits.attrs), self.hits["range"].values
+        if not str(record.get("compress")).lower().startswith("fmcw:") or len(labels) < 2:
+            return np.zeros(len(positions), bool)
+        step = 1 if labels.dtype.kind in "iu" else np.abs(np.diff(labels)).min()
+        bins, reach = np.rint(labels[positions[:, 0]] / step), record["pulse_reach"]
+        length = self.hits.attrs.get(CIRCULAR, 0 if "range=" in record.get("select", "") else len(labels))
+        still = np.ones(len(positions), bool)
+        if (doppler := self.bank.get("doppler")) is not None:
+            still = np.abs(positions[:, 1] - np.abs(doppler.values).argmin()) <= self.widths[1] / 2
+        near = (bins <= reach) | (
+            (positions[:, 0] == 0) & (bins <= 3 * reach)
+        )  # or its skirt, after --select
+        return (still & near) | (bins >= (length or np.inf) - reach)
 
     @cached_property
     def times(self) -> np.ndarray:

@@ -10,10 +10,12 @@ from pipeline.cube.settings import Reading
 # The axes bear their roles' names.
 BEFORE_FOLDING = (
     wrapping.reinterpret,
+    raw.swap_parts,
+    raw.centre,
     raw.look,
     conditioning.correct_raw,
-    conditioning.make_analytic,
     ranging.note_sensor,
+    conditioning.make_analytic,
     ranging.make_cells,
     frames.make_bins,
 )

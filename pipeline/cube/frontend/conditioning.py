@@ -11,12 +11,14 @@ from mciwm import DataWarning, InputError
 from mciwm.filter.training import present
 from mciwm.signals import conditioning
 from mciwm.signals.conditioning import HILBERT_REACH, Correction
+from pipeline.cube import stated
 from pipeline.cube.excerpt import excerpt
 from pipeline.cube.folding import kept_axes
 from pipeline.cube.frontend import wrapping
+from pipeline.cube.frontend.ranging import rate_along
 from pipeline.cube.labelled import Labelled
 from pipeline.cube.settings import Reading
-from pipeline.readers.lazy import Box, Lazy, replaced, within
+from pipeline.readers.lazy import Box, Lazy, Mapped, replaced, within
 
 BUDGET = 2**21  # samples that a correction is estimated from, at each position of the kept axes
 
@@ -33,8 +35,31 @@ def make_analytic(array: Labelled, reading: Reading) -> Labelled:
             f"--analytic needs an axis of time, and '{array.name}' is {array.outline}. Give --dims."
         )
     channel = array.dims.index("channel") if array.sizes.get("channel", 1) > 1 else None
-    return replace(array, data=Analytic(array.data, array.dims.index(dim), channel)).noted(
-        f"analytic signal along {dim}"
+    array = replace(array, data=Analytic(array.data, array.dims.index(dim), channel))
+    return _upright(array.noted(f"analytic signal along {dim}"), dim)
+
+
+def _upright(array: Labelled, dim: str) -> Labelled:
+    """Sampling turns the spectrum over in every second Nyquist zone, and with it the sign of each phase."""
+    said = stated.quantities(array.attrs)
+    if "carrier" not in said:
+        return array
+    if not (rate := said.get("sample_rate") or rate_along(array, dim)):
+        return array.noted(
+            "  the carrier is taken to lie below half the sample rate. If not, give --sample-rate"
+        )
+    if (zone := conditioning.nyquist_zone(said["carrier"], rate)) is None:
+        return array.noted(
+            "  the samples were mixed down from the carrier, so the mixer sets the Doppler's sign"
+        )
+    if zone % 2:
+        return array
+    data, measured = (
+        Mapped(np.conjugate, array.data.dtype, array.data),
+        {**array.measured, "nyquist_zone": zone},
+    )
+    return replace(array, data=data, measured=measured).noted(
+        f"  conjugated, since the carrier lies in Nyquist zone {zone}"
     )
 
 
@@ -97,7 +122,7 @@ def _correct(array: Labelled, reading: Reading) -> Labelled:
     measured |= {} if mixing is None else {"iq_mixing": json.dumps(mixing.tolist())}
     corrected = Corrected(data, Correction(offset, mixing), vectors).reshape(array.data.shape)
     note = f"DC offset removed (up to {abs(offset).max():.3g})" + (", I and Q balanced" if balance else "")
-    return replace(array, data=corrected, measured=measured).noted(note)
+    return replace(array, data=corrected, measured={**array.measured, **measured}).noted(note)
 
 
 class Analytic(Lazy):

@@ -155,6 +155,6 @@ def _times(array: Labelled, positions: np.ndarray, rate: float) -> xr.Variable:
     clock, rest = finished(clock[whole]), (positions - whole) / rate
     if clock.dtype.kind in "mM":
         return xr.Variable("pulse", clock.values + (rest * 1e9).astype("m8[ns]"), {"long_name": "time"})
-    if (unit := stated.SECONDS.get(str(clock.attrs.get("units")))) and clock.dtype.kind in "iuf":
+    if unit := stated.unit_of_time(clock):
         seconds = clock.values.astype(float) * unit + rest
     return xr.Variable("pulse", seconds, attrs)

@@ -1,14 +1,20 @@
 """What --compress and --taper name."""
 
 import os
-from math import isfinite
+import re
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from mciwm import InputError
-from pipeline.readers import open_archive, read_table
+from mciwm import DataWarning, InputError
+from pipeline.cube import stated
+from pipeline.readers import headers, open_archive, open_table
+from pipeline.readers.table import Table
+
+LARGEST_SLOPE = 1e24  # Hz/s
+MOST_SIDELOBES = 100  # of a Taylor window, whose cost grows with their square
 
 
 class Sweep(NamedTuple):
@@ -43,7 +49,12 @@ def waveform(
             found = kind(*map(float, numbers.split(",")))
         except (TypeError, ValueError):
             found = None
-        if not found or not all(map(isfinite, found)) or not found[0] or (kind is Sweep and found[0] < 0):
+        if (
+            not found
+            or not all(abs(each) < LARGEST_SLOPE for each in found)
+            or not found[0]
+            or (kind is Sweep and found[0] < 0)
+        ):
             raise InputError(f"cannot understand {flag} {spec}. Give {form}.")
         return found
     if "://" not in os.fspath(spec) and not Path(spec).is_file():
@@ -59,12 +70,40 @@ def _sound(path: str | os.PathLike, rate: float | None) -> np.ndarray:
     return stored.data.read().astype(float)[:, None] + stored.attrs.get("add_offset", 0)
 
 
+def _listed(path: str | os.PathLike, rate: float | None) -> np.ndarray:
+    """A table's samples. Two real columns are I and Q, unless the first is a time."""
+    found = open_table(path)
+    if rate and found.indexed and found.names and headers.TIME.fullmatch(found.names[0]):
+        _require_rate(found, rate)
+    if (joined := found.as_complex()) is not None:
+        return joined
+    values, names = found.data, found.names[found.indexed :]
+    if values.dtype.kind == "c" or not values.shape[1] == 2 < len(values):
+        return values
+    if headers.rises_evenly(values[:, 0]):
+        return values[:, 1:]
+    if not all(name[-1:].isdigit() for name in names):
+        message = f"the columns {' and '.join(names)} of the replica {path} are taken as I and Q."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return values[:, :1] + 1j * values[:, 1:]
+
+
+def _require_rate(replica: Table, rate: float) -> None:
+    """Times without a unit may be in any."""
+    if headers.rises_evenly(times := replica.values[:, 0].real):
+        unit = stated.seconds_in(replica.units[0] or re.split("[_ /]", replica.names[0])[-1])
+        step = np.ptp(times) / (len(times) - 1)
+        if not np.isclose(
+            step * np.array([unit] if unit else [1, 1e-3, 1e-6, 1e-9, 1 / rate]) * rate, 1, 0.01
+        ).any():
+            raise InputError(
+                f"the times of the replica {replica.source} are {step:.6g} apart, and the recording's "
+                f"samples {1 / rate:.6g} s. Resample it to {rate:g} Hz, or check --sample-rate."
+            )
+
+
 def _replica(path: str | os.PathLike, rate: float | None) -> np.ndarray:
-    values = _sound(path, rate) if os.fspath(path).lower().endswith(".wav") else read_table(path)
-    if values.dtype.kind == "f" and values.shape[1] == 2 < len(values):
-        steps = np.diff(values[:, 0])
-        timed = steps.min() > 0 and np.allclose(steps, steps[0], rtol=0.1, atol=0)
-        values = values[:, 1:] if timed else values[:, :1] + 1j * values[:, 1:]
+    values = (_sound if os.fspath(path).lower().endswith(".wav") else _listed)(path, rate)
     if 1 not in values.shape:
         raise InputError(
             f"the replica {path} has {len(values)} rows of {values.shape[1]}. "
@@ -88,8 +127,11 @@ def taper(name: str, length: int, periodic: bool) -> np.ndarray:
     window, *words = str(name).lower().replace(",", ":").split(":")
     try:
         numbers = [int(word) if word.isdecimal() else float(word) for word in words]
-        weights = get_window((window, *numbers) if numbers else window, length, fftbins=periodic)
-    except (TypeError, ValueError):
+        if window.startswith("taylor") and numbers[:1] > [MOST_SIDELOBES]:
+            raise ValueError(name)
+        with np.errstate(all="ignore"):
+            weights = get_window((window, *numbers) if numbers else window, length, fftbins=periodic)
+    except (TypeError, ValueError, ArithmeticError, IndexError):
         weights = np.zeros(0)
     if not (np.isfinite(weights).all() and weights.any()):
         raise InputError(

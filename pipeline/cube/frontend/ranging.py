@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from mciwm.signals.compression import MatchedFilter
 
 TIMES_READ = 2**14  # of a coordinate, to find its rate
+CIRCULAR = "circular_bins"  # an attribute of FMCW cells: the length of a complex FFT, or 0 for a real one
 SLOWEST_RADAR = 2e5  # samples a second. Below it, a recording of unknown carrier may well be a sonar's.
 
 
@@ -69,12 +70,13 @@ def make_cells(array: Labelled, reading: Reading) -> Labelled:
         if isinstance(pulse, Dechirped):
             samples, array = array.sizes["range"], _dechirped(array, pulse, reading)
             if rate is None:
-                return array.noted("range is in bins. For metres, give --sample-rate")
+                return _with_wavelength(array, None).noted("range is in bins. For metres, give --sample-rate")
             if abs(pulse.slope) * (samples / rate) ** 2 < 1:
                 raise InputError(
                     f"a slope of {pulse.slope:g} Hz/s hardly sweeps in a chirp of {samples / rate:.3g} s. "
                     "Give it in Hz/s: 60 MHz/µs is 60e12."
                 )
+            array = _with_wavelength(array, pulse.slope * samples / rate)
             return _in_metres(array, 0, rate / samples / abs(pulse.slope), rate)
         array, step = _matched(array, pulse, reading, rate, said.get("carrier"))
     if delay is None:
@@ -89,7 +91,7 @@ def rate_along(array: Labelled, dim: str) -> float | None:
     coordinate = finished(coordinate[:TIMES_READ])
     if coordinate.dtype.kind in "mM":
         times = (coordinate.values - coordinate.values[0]) / np.timedelta64(1, "s")
-    elif coordinate.dtype.kind in "iuf" and (unit := stated.SECONDS.get(str(coordinate.attrs.get("units")))):
+    elif unit := stated.unit_of_time(coordinate):
         times = coordinate.values.astype(float) * unit
     else:
         return None
@@ -114,7 +116,28 @@ def _dechirped(array: Labelled, pulse: Dechirped, reading: Reading) -> Labelled:
     measured = {**array.measured, "pulse_reach": spectrum.reach()}
     note = f"compressed: the FFT of {samples} samples, with the taper {name}"
     signs = "  most mixers reverse an echo's phase, which takes --reverse-doppler and a negative --spacing"
-    return replace(array, data=Bins(array.data, spectrum), measured=measured).noted(note).noted(signs)
+    attrs = {**array.attrs, CIRCULAR: 0 if real else samples}
+    return (
+        replace(array, data=Bins(array.data, spectrum), attrs=attrs, measured=measured)
+        .noted(note)
+        .noted(signs)
+    )
+
+
+def _with_wavelength(array: Labelled, swept: float | None) -> Labelled:
+    """A bin's phase is that of the middle of the samples, over which the chirp has ``swept`` so many Hz."""
+    said = stated.quantities(array.attrs)
+    if (carrier := said.get("carrier")) is None or (
+        carrier < stated.LOWEST_RADAR and "wave_speed" not in said
+    ):
+        return array
+    wavelength = stated.speed(said.get("wave_speed"), carrier) / carrier
+    array = array.noted(
+        f"carrier: {carrier:.6g} Hz is taken as the frequency at the middle of a chirp's samples, "
+        f"a wavelength of {1e3 * wavelength:.4g} mm"
+    )
+    middle = "add half of what is swept" if swept is None else f"give --carrier {carrier + swept / 2:.6g}"
+    return array.noted(f"  if it is the frequency at their start, {middle}")
 
 
 def _matched(

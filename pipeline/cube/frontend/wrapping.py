@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from mciwm import InputError
+from pipeline.cube.advice import Advice
 from pipeline.cube.labelled import Labelled, elementwise
 from pipeline.cube.settings import Reading
 
@@ -65,13 +66,16 @@ def finding(samples: np.ndarray) -> str | None:
     if 2**bits - np.ptp(parts) > 2 + _wrapped(parts, unsigned, bits).std() / 5:
         return None
     if unsigned:
-        return (
+        return Advice(
             f"the samples wrap around: they look like signed {bits}-bit integers that were read as unsigned. "
-            f"Undo that with --reinterpret i{bits}."
+            f"Undo that with --reinterpret i{bits}.",
+            reinterpret=f"i{bits}",
         )
     if np.mean(parts == parts.max()) > 10 * np.mean(parts == parts.max() - 1) + 0.05:
         return None  # clipped hard
-    return (
+    return Advice(
         f"the samples wrap around: they look like unsigned {bits}-bit integers that were read as signed. "
-        f"Undo that with --reinterpret u{bits} --remove-dc."
+        f"Undo that with --reinterpret u{bits} --remove-dc.",
+        reinterpret=f"u{bits}",
+        remove_dc=True,
     )

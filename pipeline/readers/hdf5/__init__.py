@@ -7,14 +7,22 @@ from typing import Any
 
 import h5netcdf
 import h5py
+import numpy as np
 from xarray.backends import CachingFileManager
 from xarray.backends.locks import HDF5_LOCK
 
 from mciwm import DataWarning
 from pipeline.files.places import Place
 from pipeline.readers.archive import Archive, Backing, Stored, netcdf_fill, unnamed
-from pipeline.readers.hdf5 import matlab
-from pipeline.readers.hdf5.access import absent_chunks, attributes, declared_fill, open_file, stored
+from pipeline.readers.hdf5 import digital_rf, matlab
+from pipeline.readers.hdf5.access import (
+    absent_chunks,
+    attributes,
+    complex_fills,
+    declared_fill,
+    open_file,
+    stored,
+)
 from pipeline.readers.hdf5.links import Walk
 from pipeline.readers.lazy import Extended
 
@@ -26,7 +34,7 @@ def read(place: Place) -> Archive:
             archive = matlab.read(place, manager, file)
         else:
             archive = _read(place, manager, file)
-    return replace(archive, handles=(manager,))
+    return replace(digital_rf.recognised(archive), handles=(manager,))
 
 
 def _read(place: Place, manager: CachingFileManager, file: h5py.File) -> Archive:
@@ -40,7 +48,7 @@ def _read(place: Place, manager: CachingFileManager, file: h5py.File) -> Archive
             continue
         path, variable = name.replace("_nc4_non_coord_", ""), stored(place, manager, dataset)
         if not variable.obstacle:
-            variable = replace(variable, attrs=declared_fill(dataset, netcdf) | attributes(dataset))
+            variable = _with_attributes(variable, dataset, netcdf)
             if path in layouts:
                 variable = _as_netcdf(variable, dataset, *layouts[path])
             else:
@@ -52,6 +60,14 @@ def _read(place: Place, manager: CachingFileManager, file: h5py.File) -> Archive
     passed_over = dict.fromkeys(walk.elsewhere, "in another file") | dict.fromkeys(walk.lost, "a broken link")
     form = "NetCDF-4" if netcdf else "HDF5"
     return Archive(place, form, variables, attributes(file), passed_over=passed_over)
+
+
+def _with_attributes(variable: Stored, dataset: h5py.Dataset, netcdf: bool) -> Stored:
+    attrs = declared_fill(dataset, netcdf) | attributes(dataset)
+    if not (fills := [fill for fill in complex_fills(dataset) if fill != attrs.get("_FillValue")]):
+        return replace(variable, attrs=attrs)
+    attrs["missing_value"] = [*fills, *np.ravel(attrs.get("missing_value", [])).tolist()]
+    return replace(variable, attrs=attrs, decided={"complex_fill": ",".join(map(str, fills))})
 
 
 def _netcdf_layouts(file: h5py.File) -> dict[str, tuple[tuple[str, ...], tuple[int, ...]]]:

@@ -17,7 +17,7 @@ from pipeline.files.places import Place
 from pipeline.readers.archive import Backing, Stored, plain, unnamed, unreadable
 from pipeline.readers.hdf5 import virtual
 from pipeline.readers.lazy import Box, Lazy
-from pipeline.readers.parts import in_order
+from pipeline.readers.parts import in_order, to_complex
 
 BOOKKEEPING = {"CLASS", "NAME", "DIMENSION_LIST", "DIMENSION_LABELS", "REFERENCE_LIST", "_NCProperties"}
 BOOKKEEPING |= {"_Netcdf4Dimid", "_Netcdf4Coordinates", "_nc3_strict"}
@@ -145,3 +145,15 @@ def declared_fill(dataset: h5py.Dataset, netcdf: bool) -> dict[str, Any]:
     elif dtype.names and (order := in_order(dtype.names)) and all(dtype[n].kind in "iuf" for n in order):
         fill = complex(*(dataset.fillvalue[part] for part in order))
     return {"_FillValue": fill} if fill else {}
+
+
+def complex_fills(dataset: h5py.Dataset) -> list[complex]:
+    """The fills that attributes give as complex numbers or as pairs, which ``attributes`` leaves out."""
+    fills: list[complex] = []
+    for name in ("_FillValue", "missing_value"):
+        with suppress(TypeError, ValueError, OSError):
+            values = np.ravel(dataset.attrs.get(name, []))
+            if values.dtype.names and (order := in_order(values.dtype.names)):
+                values = to_complex(*(values[values.dtype.names[part]].astype(float) for part in order))
+            fills += values.tolist() if values.dtype.kind == "c" else []
+    return [fill for fill in fills if fill == fill]

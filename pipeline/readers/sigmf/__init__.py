@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from mciwm import InputError
 from pipeline.files.places import Place
 from pipeline.readers.archive import Archive
-from pipeline.readers.packed import Bytes, Members, tar_members, zip_members
+from pipeline.readers.packed import Bytes, Members, compressed_tar_members, tar_members, zip_members
 from pipeline.readers.sigmf.recordings import Recording, as_channels, parse, stream_names
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
@@ -73,6 +73,10 @@ def _beside(meta: Place) -> Recording:
 
 def read_tar(place: Place) -> Archive:
     return _packed(place, tar_members(place))
+
+
+def read_compressed(place: Place) -> Archive:
+    return _packed(place, compressed_tar_members(place))
 
 
 def read_zipped(place: Place) -> Archive:

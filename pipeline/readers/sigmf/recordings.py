@@ -4,7 +4,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -16,6 +16,7 @@ from pipeline.readers.archive import Archive, Backing, Stored, plain, recording
 from pipeline.readers.binary import Binary
 from pipeline.readers.lazy import Joined, Lazy
 from pipeline.readers.packed import Bytes
+from pipeline.readers.sigmf.alignment import Start, leads
 from pipeline.readers.spelling import as_text
 
 MAX_META = 2**26  # bytes
@@ -32,6 +33,8 @@ class Recording:
     attrs: dict[str, Any]
     meta: Bytes
     look: Callable[[], Backing]
+    start: Start
+    decided: dict[str, Any] = field(default_factory=dict)  # as in ``Stored``
 
     @classmethod
     def of(cls, meta: Bytes, data: Bytes) -> "Recording":
@@ -42,14 +45,19 @@ class Recording:
         attrs = plain({key.replace(":", "_"): value for key, value in {**captures[0], **fields}.items()})
         if all(capture.get("core:frequency") == captures[0].get("core:frequency") for capture in captures):
             attrs |= plain({"carrier": captures[0].get("core:frequency")})
-        samples = _samples(meta, fields, captures, data)
+        samples, start = _samples(meta, fields, captures, data)
         look = partial(_look, meta, data, fields.get("core:sha512"), len(captures))
-        return cls(samples, fields.get("core:sample_rate"), attrs, meta, look)
+        return cls(samples, fields.get("core:sample_rate"), attrs, meta, look, start)
 
     def variables(self) -> dict[str, Stored]:
         found = recording(self.samples, self.rate)
         samples = found["samples"]
-        return found | {"samples": replace(samples, attrs=self.attrs | samples.attrs, look=self.look)}
+        attrs, mid_scale = self.attrs | samples.attrs, raw.mid_scale(self.samples.dtype)
+        return found | {
+            "samples": replace(
+                samples, attrs=attrs, look=self.look, decided=self.decided, mid_scale=mid_scale
+            )
+        }
 
     def archive(self, place: Place) -> Archive:
         return Archive(place, "SigMF", self.variables(), self.attrs)
@@ -66,11 +74,28 @@ def parse(meta: Bytes) -> Description:
         and all(isinstance(capture, dict) for capture in captures)
     ):
         raise InputError(f"{meta} is JSON, but is not laid out as SigMF metadata. Correct it.")
+    for part in ("global", "collection"):
+        _refuse_extensions(meta, description.get(part, {}).get("core:extensions"))
     return description
 
 
-def _samples(meta: Bytes, fields: Description, captures: list[Description], data: Bytes) -> Lazy:
-    """The stretches of samples between the captures' headers, as one."""
+def _refuse_extensions(meta: Bytes, listed: Any) -> None:
+    """We implement none. Before version 1 they were a table, of the word "optional" or the version needed."""
+    if isinstance(listed, dict):
+        listed = [{"name": name, "optional": need == "optional"} for name, need in listed.items()]
+    for extension in listed if isinstance(listed, list) else ():
+        if isinstance(extension, dict) and str(extension.get("optional")).lower() in ("false", "0"):
+            raise InputError(
+                f"{meta} cannot be read without the SigMF extension {extension.get('name')!r:.60}, "
+                "which this program lacks. If that does not change what the samples mean, "
+                'set its "optional" to true.'
+            )
+
+
+def _samples(
+    meta: Bytes, fields: Description, captures: list[Description], data: Bytes
+) -> tuple[Lazy, Start]:
+    """The stretches of samples between the captures' headers, as one, and where they begin."""
 
     def count(where: Description, key: str, least: int = 0) -> int:
         value = where.get(key, least)
@@ -100,7 +125,7 @@ def _samples(meta: Bytes, fields: Description, captures: list[Description], data
             raise InputError(f"the captures of {meta} are out of order. Sort them by core:sample_start.")
         parts.append(Binary(data, at + header, (stop - start, channels), dtype))
         at += header + (stop - start) * frame
-    return parts[0] if len(parts) == 1 else Joined(parts, 0)
+    return parts[0] if len(parts) == 1 else Joined(parts, 0), Start.of(captures[0], offset, starts[0])
 
 
 def _look(meta: Bytes, data: Bytes, checksum: Any, captures: int) -> Backing:
@@ -138,8 +163,7 @@ def stream_names(place: Place, description: Description) -> list[str]:
 
 def as_channels(place: Place, description: Description, recordings: list[Recording]) -> Recording:
     """A collection's recordings side by side, in the order that it lists them."""
-    first, lengths = recordings[0], [each.samples.shape[0] for each in recordings]
-    remarks = []
+    first, remarks = recordings[0], []
     for (name, checksum), each in zip(_streams(place, description), recordings, strict=True):
         if (each.rate, each.samples.dtype) != (first.rate, first.samples.dtype):
             raise InputError(
@@ -150,7 +174,16 @@ def as_channels(place: Place, description: Description, recordings: list[Recordi
             remarks.append(f"'{name}' of {place} is tuned to another frequency than the first channel.")
         if checksum and _sha512(each.meta) != str(checksum).lower():
             remarks.append(f"{each.meta} has changed since the collection {place} was made.")
-    if min(lengths) < max(lengths):
+    early, key = leads([each.start for each in recordings], first.rate, place)
+    lengths = [each.samples.shape[0] - lead for each, lead in zip(recordings, early, strict=True)]
+    if key and min(lengths) < 1:
+        raise InputError(f"by {key}, one recording of {place} ends before another starts. Give one of them.")
+    if key:
+        remarks.append(
+            f"by {key}, the recordings of {place} start up to {max(early):,} samples apart. "
+            f"They are aligned, and the {min(lengths):,} samples that all of them hold are read."
+        )
+    elif min(lengths) < max(lengths):
         remarks.append(
             f"the recordings of {place} hold {min(lengths):,} to {max(lengths):,} samples. "
             "Each is cut to the shortest."
@@ -161,6 +194,9 @@ def as_channels(place: Place, description: Description, recordings: list[Recordi
 
     shared = {k: v for k, v in first.attrs.items() if all(each.attrs.get(k) == v for each in recordings)}
     own = plain({key.replace(":", "_"): value for key, value in description["collection"].items()})
-    samples = Joined([each.samples[(slice(min(lengths)),)] for each in recordings], 1)
+    shared_parts = (slice(lead, lead + min(lengths)) for lead in early)
+    samples = Joined([each.samples[(part,)] for each, part in zip(recordings, shared_parts, strict=True)], 1)
     shared["core_num_channels"] = samples.shape[1]
-    return Recording(samples, first.rate, shared | own, place, look)
+    return Recording(
+        samples, first.rate, shared | own, place, look, first.start, {"aligned_by": key} if key else {}
+    )

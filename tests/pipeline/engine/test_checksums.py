@@ -1,14 +1,17 @@
 """One flipped bit is found, in a finished output and in an unfinished one."""
 
+import re
 import shutil
 from pathlib import Path
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
-from pipeline import open_result
+from pipeline import InputError, open_result
 from pipeline.terminal.running import Running, run
 
 FORMATS = Path(__file__).parents[2] / "formats"
@@ -92,3 +95,110 @@ def test_a_result_in_place_and_its_copy_are_verified(cli, tmp_path, version):
     listed = path / (".zmetadata" if version == 2 else "zarr.json")
     listed.write_text(listed.read_text().replace("<f8", ">f8").replace("little", "big"))
     assert cli("inspect", path, "--verify").status == 1
+
+
+@pytest.fixture
+def stored(cli, tmp_path, monkeypatch):
+    """Makes a result of a stream that trains on itself, in the current folder."""
+    monkeypatch.chdir(tmp_path)
+    z = np.random.default_rng(0).normal(size=(12, 3, 8, 2, 2)) @ [1, 1j]
+    cube = xr.DataArray(z, {"range": [10.5, 20.5, 30.5]}, ("scan", "range", "snapshot", "channel"), name="x")
+    cube.to_netcdf("in.nc", auto_complex=True)
+
+    def make(name, *flags):
+        assert cli("process", "in.nc", "-o", name, *flags).status == 0
+        return tmp_path / name
+
+    return make
+
+
+def spoil(result, name):
+    """Flip a bit of a variable's first value."""
+    rng = np.random.default_rng(0)
+    if result.is_dir():
+        return flip(min((result / name).glob("0*")), rng, 0)
+    with h5py.File(result) as file:
+        at = file[name].id.get_offset()
+    return flip(result, rng, at)
+
+
+@pytest.mark.parametrize("suffix", [".zarr", ".nc"])
+@pytest.mark.parametrize(
+    ("variable", "command"),
+    [
+        ("filter_state", "process in.nc -o out.zarr --continue-from"),
+        ("matched_output", "detect -o out.zarr"),
+        ("icm", "detect -o out.zarr --steering dft:5"),
+        ("range", "detect -o out.zarr"),
+        ("steering_vector", "detect -o out.zarr"),
+        ("class_posterior", "report -o out.html"),
+    ],
+)
+def test_a_command_refuses_a_damaged_part_of_a_result(cli, stored, tmp_path, suffix, variable, command):
+    spoil(result := stored(f"first{suffix}"), variable)
+    found = cli(*command.split(), result)
+    assert (found.status, f"is damaged: {variable}" in found.err) == (2, True), found.err
+    assert not list(tmp_path.glob("out*"))
+    with pytest.raises(InputError, match=f"is damaged: {variable}"), open_result(result) as opened:
+        opened.load()
+
+
+def test_track_refuses_damaged_detections(cli, stored, tmp_path):
+    assert cli("detect", stored("first.zarr"), "-o", "hits.zarr").status == 0
+    spoil(tmp_path / "hits.zarr", "detection")
+    assert "is damaged: detection" in cli("track", "hits.zarr").err
+
+
+@pytest.mark.parametrize("file", [".zattrs", ".zmetadata"])
+def test_a_damaged_setting_is_refused(cli, stored, file):
+    path = stored("first.zarr") / file
+    path.write_text(re.sub(r'("mciwm_snapshots": ?)8', r"\g<1>9", path.read_text()))
+    assert f"is damaged: {file}" in cli("detect", "first.zarr").err
+
+
+def test_a_result_that_its_owner_added_to_is_read(cli, stored):
+    zarr.open_group(stored("first.zarr"), use_consolidated=False).attrs["note"] = "rain"
+    assert cli("detect", "first.zarr", "-o", "a.zarr").status == 0
+    xr.Dataset({"wind": ("scan", np.ones(12))}, attrs=xr.open_zarr("first.zarr").attrs).to_zarr(
+        "first.zarr", mode="a"
+    )
+    assert "wind" in open_result("first.zarr")
+    with netCDF4.Dataset(stored("first.nc"), "a") as file:
+        file.note = "rain"
+    assert cli("detect", "first.nc", "-o", "b.zarr").status == 0
+
+
+def copy_anew(source, target, **layout):
+    """As nccopy does: every definition first, and then the values."""
+    with netCDF4.Dataset(source) as old, netCDF4.Dataset(target, "w") as new:
+        old.set_auto_maskandscale(False)
+        pairs = []
+        for before, after in (
+            (old, new),
+            *((group, new.createGroup(name)) for name, group in old.groups.items()),
+        ):
+            after.setncatts(before.__dict__)
+            for name, dim in before.dimensions.items():
+                after.createDimension(name, len(dim))
+            for name, variable in before.variables.items():
+                attrs = dict(variable.__dict__)
+                own = {} if variable.dtype is str else layout | {"fill_value": attrs.pop("_FillValue", False)}
+                pairs.append(
+                    (variable, after.createVariable(name, variable.dtype, variable.dimensions, **own))
+                )
+                pairs[-1][1].setncatts(attrs)
+        for before, after in pairs:
+            after[:] = before[:]
+
+
+@pytest.mark.parametrize("layout", [{}, {"compression": "zlib"}])
+def test_a_copy_in_another_layout_is_checked_by_its_values(cli, stored, layout):
+    copy_anew(stored("first.nc"), "copy.nc", **layout)
+    assert cli("inspect", "copy.nc", "--verify").out.startswith("sound")
+    assert cli("detect", "copy.nc").status == 0
+    with netCDF4.Dataset("copy.nc", "a") as file:
+        file["range"][0] = 11
+    assert cli("inspect", "copy.nc", "--verify").out.startswith("range does not match")
+    copy_anew(FORMATS / "second/auto.nc", "old.nc", **layout)
+    found = cli("inspect", "old.nc", "--verify")
+    assert (found.status, "stored anew by another program, so they cannot" in found.out) == (0, True)

@@ -117,6 +117,20 @@ def test_a_sparse_grid_draws_a_warning():
         ",x,y\n0,0.0,0.25\n1,0.3,0.0\n2,0.6,-0.25\n3,0.9,0.0\n",
         "name;Y [mm];X [mm]\r\nbow;250;0\r\nH2;0;300\r\nH3;-250;600\r\nstern;0;900\r\n",
         "Array 7\nid\tx_cm\ty_cm\n1\t0\t25\n2\t30\t0\n3\t60\t-25\n4\t90\t0\n",
+        "x,y,gain\nmm,mm,dB\n0,250,1\n300,0,2\n600,-250,3\n900,0,4\n",
+        "name x y\n mm cm\na 0 25\nb 300 0\nc 600 -25\nd 900 0\n",
+        "Positions in mm\nx,y\n0,250\n300,0\n600,-250\n900,0\n",
+        "# units: centimetres\n0 25\n30 0\n60 -25\n90 0\n",
+        "x,y,unit\n0,250,mm\n30,0,cm\n0.6,-0.25,m\n0.9,0,m\n",
+        "channel,x,y\n3,0.6,-0.25\n1,0,0.25\n4,0.9,0\n2,0.3,0\n",
+        "element,ch,x,y\n1,2,0.6,-0.25\n2,0,0,0.25\n3,3,0.9,0\n4,1,0.3,0\n",
+        "name,x,y\nH2,0.3,0\nH1,0,0.25\nH3,0.6,-0.25\nH4,0.9,0\n",
+        "2 .3 0 0\n1 0 .25 0\n3 .6 -.25 0\n4 .9 0 0",
+        ",0,1\n0,0.0,0.25\n1,0.3,0.0\n2,0.6,-0.25\n3,0.9,0.0\n",
+        "0,1\n0.0,0.25\n0.3,0.0\n0.6,-0.25\n0.9,0.0\n",
+        '<?xml version="1.0" encoding="utf-8"?>\n<MicArray name="a">'
+        + "".join(f'<pos Name="Point" x="{x}" y="{y}" z="0"/>' for x, y in XY)
+        + "</MicArray>",
         "x (m);y (m)\n0;0,25\n0,3;0\n0,6;-0,25\n0,9;0\n",
     ],
 )
@@ -140,6 +154,9 @@ def test_positions_may_be_binary(tmp_path):
         ("x,depth\n0.5,1\n1.5,2", "may be a position too"),
         ("lat,lon\n50.1,3.2\n50.2,3.2\n50.3,3.1", "x, y and z"),
         ("x (fathom),y\n0.5,0\n1.5,0", "is in 'fathom'"),
+        ("x,y,gain\nfathom,fathom,dB\n0.5,0,1\n1.5,0,1", "is in 'fathom'"),
+        ("channel,x,y\n1,0.5,0\n1,1.5,0", "lists a channel twice"),
+        ("<kml/>", "is XML, but"),
         ("x,y\n0.5,\n1.5,0", "missing"),
         ("0 0 5\n0 0 6\n0 0 7\n0 0 8", "vertical line"),
     ],
@@ -159,6 +176,8 @@ def test_positions_that_could_be_misread_are_refused(tmp_path, text, words):
         ({"angles": "0:10:1", "spacing": 1}, "Add --carrier"),
         ({"angles": "0:10:1", "spacing": 1, "carrier": 3e3}, "add --wave-speed"),
         ({"angles": "10:0:1"}, "rising"),
+        ({"angles": -164705, "spacing": 1, "carrier": 1e9}, "beyond ±360°"),
+        ({"spacing": 1, "carrier": 1e8, "transmitters": 2}, "needs vectors of pulses × elements"),
         ({"angles": "0:10"}, "cannot understand"),
         ({"angles": "0:10:1", "dopplers": 4}, "pulses × elements"),
         ({"dopplers": 4, "steering": "dft"}, "Leave out --steering"),
@@ -192,3 +211,35 @@ def test_leaving_pulses_out_lowers_their_rate(tmp_path):
     with pytest.warns(DataWarning, match="rate of those that are left"):
         pipeline.process(samples, prf=1000)
     pipeline.process(pipeline.open_cube(tmp_path / "in.nc", select="pulse=2:6"), prf=1000)
+
+
+def test_the_reading_of_a_square_table_is_named(tmp_path):
+    np.savetxt(tmp_path / "xy.txt", square := np.pad(XY[:3], ((0, 0), (0, 1))))
+    for given in tmp_path / "xy.txt", square:
+        with pytest.warns(DataWarning, match="The rows are taken, so the first element is at 0, 0.25, 0"):
+            np.testing.assert_array_equal(positions.read(given, 3), square)
+    np.save(tmp_path / "v.npy", np.triu(np.ones((4, 4))))
+    with pytest.warns(DataWarning, match="rows or its columns"):
+        pipeline.process(cube(channel=4), steering=tmp_path / "v.npy")
+
+
+def test_another_order_of_the_channels_names_the_way_to_undo_swapped_wiring(tmp_path):
+    cube(channel=4).to_netcdf(tmp_path / "in.nc", auto_complex=True)
+    swapped = pipeline.open_cube(tmp_path / "in.nc", select="channel=1,0,3,2")
+    with pytest.warns(DataWarning, match="give --positions with the true place"):
+        pipeline.process(swapped, spacing=0.3, carrier=RADAR["carrier"])
+
+
+@pytest.mark.parametrize("first", [0, 11])
+@pytest.mark.parametrize("placing", [{"spacing": 0.3}, {"positions": XY * [1, 0]}])
+def test_numbered_channels_keep_their_places_when_one_is_dropped(first, placing):
+    some = cube(channel=4).assign_coords(channel=first + np.arange(4)).drop_sel(channel=[first + 2])
+    result = pipeline.process(some, carrier=RADAR["carrier"], angles="30", **placing)
+    np.testing.assert_allclose(np.angle(result.steering_vector[0]), np.pi * np.array([0, 0.3, 0.9]))
+
+
+def test_serial_numbers_are_no_places():
+    named = cube(channel=3).assign_coords(channel=[1007, 1043, 1188])
+    with pytest.warns(DataWarning, match="numbers have gaps"):
+        result = pipeline.process(named, carrier=RADAR["carrier"], angles="30", spacing=0.3)
+    np.testing.assert_allclose(np.angle(result.steering_vector[0]), np.pi * np.array([0, 0.3, 0.6]))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import tarfile
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.testing import assert_array_equal
 
 from pipeline import DataWarning, InputError, open_cube
 from pipeline.commands.process.step import Step
+from pipeline.readers import raw
 
 X = (np.random.default_rng(0).normal(size=(64, 2)) @ [1, 1j]).astype("c8")
 
@@ -122,3 +124,81 @@ def test_the_data_file_is_an_input_too(cli, tmp_path, monkeypatch):
     run = cli("process", meta, "--fold", 4)
     assert (run.status, "a.sigmf-data changed during the run" in run.err) == (2, True)
     assert sorted(tmp_path.iterdir()) == [data, meta]
+
+
+def collection(folder, *streams):
+    """Each stream is the sample that it starts at, its first capture, and its other fields."""
+    for number, (start, capture, fields) in enumerate(streams):
+        record(folder / f"s{number}", X[start:], captures=[capture], sample_rate=1000, **fields)
+    names = [{"name": f"s{number}"} for number in range(len(streams))]
+    (folder / "all.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": names}}))
+    return folder / "all.sigmf-collection"
+
+
+def dated(milliseconds):
+    return {"core:datetime": f"2024-05-14T10:00:00.{round(milliseconds * 1000):06d}Z"}
+
+
+@pytest.mark.parametrize(
+    "stream",
+    [
+        lambda n: ({"core:global_index": 10**12 + n}, {}),
+        lambda n: ({"core:global_index": 9, "core:sample_start": 9 - n}, {}),
+        lambda n: (dated(n), {}),
+        lambda n: ({"core:sample_start": n}, {"offset": n}),
+        lambda n: (dated(n) | {"core:global_index": n}, {}),
+    ],
+)
+def test_the_streams_of_a_collection_are_aligned(tmp_path, stream):
+    with pytest.warns(DataWarning, match="start up to 7 samples apart"):
+        cube = open_cube(collection(tmp_path, *((n, *stream(n)) for n in (2, 7, 0))), snapshots=1)
+    assert_array_equal(cube.values[:, 0], np.column_stack([X[7:]] * 3))
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [
+        (dated(2.5), "no whole number"),
+        (dated(3) | {"core:global_index": 0}, "otherwise by core:datetime"),
+        (dated(100), "ends before another starts"),
+    ],
+)
+def test_streams_that_cannot_be_aligned_are_refused(tmp_path, second, cause):
+    path = collection(tmp_path, (0, dated(0) | {"core:global_index": 0}, {}), (0, second, {}))
+    with pytest.raises(InputError, match=cause):
+        open_cube(path, snapshots=1)
+
+
+def test_an_extension_is_refused_unless_it_is_optional(tmp_path):
+    assert_array_equal(samples_of(record(tmp_path / "a", extensions=[{"name": "x", "optional": True}])), X)
+    for listed in [{"name": "x", "version": "1.0.0", "optional": False}], {"x": "v1.0"}:
+        with pytest.raises(InputError, match="without the SigMF extension 'x'"):
+            samples_of(record(tmp_path / "a", extensions=listed))
+
+
+@pytest.mark.parametrize("packing", ["gz", "xz", "bz2"])
+def test_an_archive_may_be_compressed(tmp_path, packing):
+    record(tmp_path / "in/a", long := np.tile(X, 100))
+    with tarfile.open(path := tmp_path / f"a.sigmf.{packing}", f"w:{packing}") as tar:
+        tar.add(tmp_path / "in", "in")
+    assert_array_equal(samples_of(path), long)
+
+
+@pytest.mark.parametrize(("kind", "middle"), [("cu8", 128), ("cu16_be", 32768)])
+def test_unsigned_samples_lose_their_mid_scale(tmp_path, kind, middle):
+    parts = np.round(20 * X.view("f4"))
+    meta = record(
+        tmp_path / "a", content=(parts + middle).astype(raw.sample_type(kind)[0]).tobytes(), datatype=kind
+    )
+    assert_array_equal(samples_of(meta), parts.view("c8"))
+    assert_array_equal(
+        samples_of(shutil.copy(tmp_path / "a.sigmf-data", tmp_path / "a.bin"), dtype=kind), parts.view("c8")
+    )
+
+
+@pytest.mark.parametrize("options", [{"fold": 1}, {"stft": 4, "sample_rate": 1, "dims": "pulse"}])
+def test_the_offset_of_a_converter_with_fewer_bits_is_warned_of(tmp_path, options):
+    (np.round(20 * X.view("f4")) + 2048).astype("<u2").tofile(tmp_path / "a.bin")
+    with pytest.warns(DataWarning, match="large DC offset"):
+        open_cube(tmp_path / "a.bin", dtype="cu16_le", **options)
+    open_cube(tmp_path / "a.bin", dtype="cu16_le", remove_dc=True, **options)

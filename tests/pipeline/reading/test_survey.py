@@ -91,7 +91,8 @@ def test_inspect_reports_each_candidate_and_a_command_for_it(cli, saved, noise):
     assert "missing: 25.0%" in starboard
     assert "channel 1 is dead" in starboard
     assert "heading: float64 (scan 20)" in starboard
-    assert shlex.split(run.out.splitlines()[-1])[3:] == ["process", str(path), "--var", "starboard", "--auto"]
+    advised = shlex.split(run.out.splitlines()[-1], comments=True)[3:]
+    assert advised == ["process", str(path), "--var", "starboard", "--select", "channel=0,2:5", "--auto"]
 
 
 def test_inspect_marks_a_guess_as_one(cli, stored):

@@ -1,10 +1,14 @@
 """Text gives the same numbers however it was saved, or says why it is ambiguous."""
 
-import numpy as np
-import pytest
-from numpy.testing import assert_array_equal
+import operator
 
-from pipeline import InputError, open_cube
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from pipeline import DataWarning, InputError, open_cube
+from pipeline.cube.frontend.pulses import waveform
 from pipeline.readers import read_table
 
 PLAIN = "1.5,-2.25\n0.5,3e-2\n-4,0\n"
@@ -117,3 +121,78 @@ def test_an_empty_cell_is_missing(written):
 def test_doubtful_text_is_refused_with_the_cause(written, text, cause):
     with pytest.raises(InputError, match=cause):
         open_cube(written(text), fold=1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.0 + 2.0im\t0.0 - 0.5im\n3.0 + 0.0im\t10.0 - 0.2im",
+        "1.0f0 + 2.0f0im,-0.5f0im\n3,1.0f1 - 2.0f-1im",
+        "1+2*I;-0.5*I\n3;10 - 0.2*I",
+    ],
+)
+def test_complex_numbers_are_read_as_julia_and_mathematica_write_them(written, text):
+    assert_array_equal(read_table(written(text)), [[1 + 2j, -0.5j], [3, 10 - 0.2j]])
+
+
+SAMPLES = np.random.default_rng(0).normal(size=(40, 3, 2)) @ [1, 1j]
+INDICES = {
+    "counts": None,
+    "named": pd.RangeIndex(40, name="pulse"),
+    "seconds": pd.Index(np.arange(40) / 8, name="time (s)"),
+    "dates": pd.date_range("2024-05-01", periods=40, freq="s"),
+    "words": [f"p{n}" for n in range(40)],
+}
+
+
+@pytest.mark.parametrize("index", INDICES)
+@pytest.mark.parametrize("columns", [None, ["a", "b", "c"]])
+@pytest.mark.parametrize("form", [{}, {"index": False}, {"sep": "\t"}, {"sep": ";"}])
+@pytest.mark.parametrize("values", [SAMPLES, SAMPLES.real], ids=["complex", "real"])
+def test_the_index_and_the_header_of_pandas_are_no_samples(written, values, index, columns, form):
+    path = written(pd.DataFrame(values, INDICES[index], columns).to_csv(**form))
+    assert_array_equal(read_table(path), values, strict=True)
+    if not form:
+        assert_array_equal(open_cube(path, dims="pulse,channel", snapshots=1).values[:, 0], values)
+
+
+@pytest.mark.parametrize("form", [{}, {"header": False}, {"index": False}])
+def test_one_complex_column_of_pandas_is_one_channel(written, form):
+    assert_array_equal(read_table(written(pd.Series(SAMPLES[:, 0]).to_csv(**form))), SAMPLES[:, :1])
+
+
+def test_a_row_or_a_column_that_may_be_an_index_is_pointed_out(written):
+    whole = pd.DataFrame((100 * SAMPLES.real).astype(int))
+    with pytest.warns(DataWarning, match="line 1 .* '0,1,2', is read as a row of numbers"):
+        assert len(read_table(written(whole.to_csv(index=False)))) == 41
+    with pytest.warns(DataWarning, match="first column .* rises steadily"):
+        open_cube(written(whole.to_csv(header=False)), dims="pulse,channel", snapshots=1)
+    assert read_table(written("0,1\n0.5,0.5\n"), operator.eq).shape == (2, 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "amplitude,phase\n2,1.5707963267949\n1,0\n0.1,3.1415926535898",
+        "Phase (deg),Magnitude\n90,2\n0,1\n180,0.1",
+        "time,mag_dB,phase_deg\n0,6.0205999133,90\n1,0,0\n2,-20,180",
+        "amp;phi\nV;°\n2;90\n1;360\n0,1;540",
+    ],
+)
+def test_amplitude_and_phase_are_read_as_headed(written, text):
+    for values in read_table(written(text)), waveform(written(text)), open_cube(written(text), fold=3):
+        assert_allclose(np.ravel(values), [2j, 1, -0.1], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("amplitude,phase\n1,0\n1,90\n1,45", "in degrees or in radians"),
+        ("level,phase\n-3,0\n0,1\n-3,2", "may be in dB"),
+        ("power,phase\n1,0\n2,1\n1,2", "are not I and Q"),
+        ("time (us),I,Q\n0,1,0\n2,0,1\n4,1,1", "Resample it to 1e.06 Hz"),
+    ],
+)
+def test_a_replica_that_could_be_misread_is_refused(written, text, cause):
+    with pytest.raises(InputError, match=cause):
+        waveform(written(text), rate=1e6)
