@@ -1,6 +1,7 @@
 import zipfile
 from pathlib import Path
 
+import google_crc32c
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
@@ -31,3 +32,9 @@ def test_the_wheel_has_the_licence_and_the_console_script(wheel):
 
 def test_the_citation_names_this_version():
     assert f"version: {mciwm.__version__}" in (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+
+
+def test_the_checksums_library_is_one_that_loads_its_compiled_code(wheel):
+    """Before 1.6 it needs pkg_resources for that, and is a thousand times slower without."""
+    assert b"Requires-Dist: google-crc32c>=1.6" in wheel.read(f"{METADATA}/METADATA")
+    assert google_crc32c.implementation == "c"

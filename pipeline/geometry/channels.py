@@ -97,6 +97,6 @@ def turns(data: Data, places: np.ndarray, transmitters: int, pulses: int | None)
     if total % transmitters:
         raise InputError(
             f"{total} channels cannot be {transmitters} transmitters with the same receivers. "
-            "Give all the chirps of one round as channels, the first transmitter's first; --shape can do that."
+            "Give all the chirps of one round as channels, the first transmitter's first. See --shape."
         )
     return places // (total // transmitters) / transmitters

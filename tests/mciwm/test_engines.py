@@ -103,3 +103,13 @@ def test_without_a_working_numba_the_command_runs_and_says_so(tmp_path, fault):
     assert "the readable filter ran 100% of the cell-scans" in run.stdout
     expected = process(open_cube(source, select=part))
     xr.testing.assert_allclose(open_result(tmp_path / "out.zarr").icm, expected.icm, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"), [("ENABLE_AVX", True), ("LOOP_VECTORIZE", True), ("NUM_THREADS", False)]
+)
+def test_a_setting_that_may_change_the_code_is_part_of_the_caches_key(monkeypatch, name, counts):
+    monkeypatch.delenv(f"NUMBA_{name}", raising=False)
+    before = cache._compiler()
+    monkeypatch.setenv(f"NUMBA_{name}", "1")
+    assert (cache._compiler() != before) == counts

@@ -121,6 +121,10 @@ class Step:
             tally[reason] = int(np.count_nonzero(tested & flagged))
             tested &= ~flagged
 
+        if self.stored is None and self.dtype != float:
+            lost = np.isnan(forms.mahalanobis) & ~np.isnan(arrays["mahalanobis"])
+            tally["rounded"] = int(np.count_nonzero(lost.any(-1) & ~flags["singular"] & ~np.isnan(snapshots)))
+
         classes = of_estimate(arrays["class_posterior"].argmax(-1), 0)
         fields = {"statistic": statistic, "structure_index": classes.astype("uint8")}
         if isinstance(self.rule, Fitted):

@@ -78,3 +78,23 @@ def test_without_icm_new_vectors_give_the_same_detections(cube, shape, settings,
     )
     assert expected.detection.any()
     xr.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("channels", [4, 16, 32])
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_result_without_icm_is_never_the_larger(cube, channels, smooth):
+    samples, settings = (
+        cube(scans=3, channels=channels),
+        {"training": 16, "precision": "single", "smooth": smooth},
+    )
+    whole, lean = (pipeline.process(samples, icm=icm, **settings, **BANDED) for icm in (True, False))
+    assert lean.nbytes <= whole.nbytes
+    found, expected = (pipeline.detect(result, steering="dft:5").statistic for result in (lean, whole))
+    np.testing.assert_allclose(found, expected, rtol=0.01, atol=1e-5)
+
+
+def test_a_band_that_single_precision_has_spoilt_tests_no_new_vector(cube):
+    samples = cube("white", scans=3) + 1e4 * cube("white", scans=3)[::-1, :, :1].values
+    result = pipeline.process(samples, icm=False, precision="single", **BANDED).compute()
+    assert pipeline.detect(result).tested.all()
+    assert not pipeline.detect(result, steering="dft:5").tested.any()

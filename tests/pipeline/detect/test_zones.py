@@ -72,3 +72,19 @@ def test_the_table_gives_each_alarm_its_own_threshold(cli, cube, tmp_path, detec
     with pipeline.open_result(tmp_path / "hits.nc") as hits:
         thresholds = hits.threshold.broadcast_like(hits.statistic).values[hits.detection.values]
     np.testing.assert_allclose(np.sort(rows["threshold"]), np.sort(thresholds))
+
+
+def test_a_fit_for_many_vectors_counts_them_in_passes_within_the_memory(cli, result, tmp_path, monkeypatch):
+    sizes, count = [], calibration._count
+
+    def counted(*arguments):
+        sizes.append((counts := count(*arguments)).nbytes)
+        return counts
+
+    monkeypatch.setattr(calibration, "_count", counted)
+    monkeypatch.setattr(calibration, "HISTOGRAM_BYTES", 500_000)
+    result.to_zarr(tmp_path / "a.zarr", zarr_format=2)
+    command = "detect", tmp_path / "a.zarr", "--zones", 2, "--steering", "dft:50", "--pfa", 0.05
+    assert ("is too small" in cli(*command, "--memory", "280MB").err, sizes) == (True, [])
+    assert cli(*command).status == 0
+    assert (len(sizes), max(sizes) <= 500_000) == (6, True)

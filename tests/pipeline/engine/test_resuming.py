@@ -3,6 +3,7 @@ import json
 import shutil
 import threading
 from collections import namedtuple
+from dataclasses import replace
 
 import pytest
 import xarray as xr
@@ -10,6 +11,7 @@ import xarray as xr
 from mciwm import InputError
 from pipeline import open_result
 from pipeline.engine import lease, output, schedule
+from pipeline.engine.labels import digest
 from pipeline.files.places import Place
 from pipeline.terminal.running import Running, run
 
@@ -255,3 +257,21 @@ def test_a_live_run_keeps_its_lease_from_a_namespace_that_cannot_see_it(tmp_path
         with pytest.raises(InputError, match="another run"), lease.hold(place, "out"):
             pass
         first.check()
+
+
+def test_only_a_revision_of_the_numbers_makes_another_run(toy, out, monkeypatch):
+    run(toy.job(), out, Running())
+    monkeypatch.setattr("pipeline.schema.__version__", "9.9.9")
+    assert run(toy.job(), out, Running()).skipped
+    with pytest.raises(InputError, match="the revision of the numbers was 1, now 2"):
+        run(replace(toy.job(), revision=2), out, Running())
+
+
+def test_work_that_the_second_release_began_is_resumed(toy, out):
+    interrupt(toy, out)
+    record = json.loads((file := out.with_name("out.zarr.partial") / "record.json").read_text())
+    del record["checksum"], record["identity"]["the revision of the numbers"]
+    record["identity"]["the software's version"] = "0.1.0"
+    file.write_text(json.dumps(record | {"checksum": digest(record)}))
+    run(toy.job(before=(steps := Steps())), out, Running())
+    assert len(steps) == BLOCKS - 7
