@@ -19,7 +19,7 @@ from pipeline.engine.blocks import compute, needed, portable, read, within
 from pipeline.engine.checksums import LEAD_IN
 from pipeline.engine.grid import Block, Grid
 from pipeline.engine.job import Arrays, Job
-from pipeline.engine.labels import frame_of, storable, with_free_text
+from pipeline.engine.labels import frame_of, singles_first, storable, with_free_text
 
 _SMALL_INPUT = 256_000_000  # readers may run ahead through this many bytes
 _SMALL_GRAPH = 16  # tasks behind one chunk
@@ -66,7 +66,7 @@ def lazy(job: Job) -> xr.Dataset:
         array = da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks), field.dtype))
         variables[name] = xr.Variable(field.dims, array, storable(field.attrs))
     frame = with_free_text(frame_of(job))
-    dataset = frame.assign(variables)[[*variables, *frame.variables]]
+    dataset = singles_first(frame.assign(variables)[[*variables, *frame.variables]])
     dataset.encoding = {LEAD_IN: job.lead_in} if job.lead_in else {}
     return dataset
 

@@ -46,6 +46,11 @@ def with_free_text(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
+def singles_first(dataset: xr.Dataset) -> xr.Dataset:
+    """With ``auto_complex``, netCDF4 1.7 spoils a complex64 variable that follows a complex128 one."""
+    return dataset[sorted(dataset.variables, key=lambda name: dataset[name].dtype != "c8")]
+
+
 def field_attrs(job: Job, name: str) -> dict[str, Any]:
     """A field's attributes in a store: its own, and CF's list of its auxiliary coordinates."""
     field = job.fields[name]

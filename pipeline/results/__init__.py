@@ -16,7 +16,7 @@ from pipeline.cube.decoding import decode
 from pipeline.cube.labelled import Labelled, deferred
 from pipeline.cube.samples import join_axis
 from pipeline.engine.checksums import LEAD_IN
-from pipeline.engine.labels import digest, with_free_text
+from pipeline.engine.labels import digest, singles_first, with_free_text
 from pipeline.engine.receipts import GROUP, RECEIPT, require_chunks
 from pipeline.engine.store import format_of
 from pipeline.files.faults import blaming
@@ -42,7 +42,7 @@ def open_result(path: str | os.PathLike, *, storage_options: dict[str, Any] | No
     output is unfinished or has lost chunks, and when a part of it is read that fails its checksum.
     """
     stored, blocks = _open(Place.at(path, storage_options), None)
-    dataset = stored.copy()
+    dataset = singles_first(stored)
     for name, variable in stored.data_vars.variables.items():
         if variable.dtype != object:
             lengths = blocks or variable.encoding.get("preferred_chunks", {})

@@ -28,7 +28,7 @@ def test_the_snakemake_workflow_processes_detects_tracks_and_reports_from_one_fi
         "classes": ["white", "ar"],
         "carrier": 3e8,
     }
-    config["process"] |= {"positions": "xy.txt", "angles": "-45:45:5", "select": ["range=2:60", "scan=:64"]}
+    config["process"] |= {"positions": "xy.txt", "angles": "-45:45:5", "select": ["range=2:80", "scan=:64"]}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config).replace("'", ""))
     (tmp_path / "xy.txt").write_text("".join(f"{n / 2}\n" for n in range(8)))
     command = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "workflows/archive/Snakefile"]

@@ -54,7 +54,7 @@ def caution(tally: Counter[str]) -> str | None:
         return "most cells went untested. Give the filter more snapshots a scan, or try --threshold data."
     if tally["rounded"] > tally["cells"] / 100:
         return (
-            f"{tally['rounded']:,} cell-scans went untested, since single precision cannot hold their covariance "
-            "for new steering vectors. Give `process` these vectors, or --precision double."
+            f"{tally['rounded']:,} cell-scans went untested, since single precision cannot hold their "
+            "covariance for new steering vectors. Give `process` these vectors, or --precision double."
         )
     return None

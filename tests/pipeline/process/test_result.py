@@ -152,3 +152,11 @@ def test_a_result_of_format_1_opens_and_continues():
         rest = pipeline.process(cube[4:], training=0, continue_from=stored).compute()
         for name in ("icm", "class_posterior", "mahalanobis", "quality"):
             xr.testing.assert_allclose(xr.concat([stored[name], rest[name]], "scan"), whole[name], rtol=1e-9)
+
+
+def test_single_samples_beside_double_matrices_survive_a_copy_by_netcdf4(cli, cube, save, tmp_path):
+    assert cli("process", save(cube.astype("c8")), "-o", tmp_path / "out.zarr").status == 0
+    for result in pipeline.process(cube.astype("c8")), pipeline.open_result(tmp_path / "out.zarr"):
+        result.to_netcdf(tmp_path / "copy.nc", auto_complex=True)
+        with pipeline.open_result(tmp_path / "copy.nc") as copy:
+            np.testing.assert_array_equal(copy.samples, cube.astype("c8"))
