@@ -25,7 +25,7 @@ def test_the_snakemake_workflow_processes_detects_tracks_and_reports_from_one_fi
         "tau": 12,
         "icm": False,
         "censor": False,
-        "classes": ["white", "ar"],
+        "classes": ["white", "general", "ar"],
         "carrier": 3e8,
     }
     config["process"] |= {"positions": "xy.txt", "angles": "-45:45:5", "select": ["range=2:80", "scan=:64"]}
@@ -37,7 +37,11 @@ def test_the_snakemake_workflow_processes_detects_tracks_and_reports_from_one_fi
     assert done.returncode == 0, done.stderr
     result = open_result(tmp_path / "results/day 1; $HOME.icm.zarr")
     assert (result.mciwm_tau, result.mciwm_censor, "icm" in result) == (12, 0, False)
-    assert (result.mciwm_angles, result.mciwm_classes, int(result.range[0])) == ("-45:45:5", "white,ar", 2)
+    assert (result.mciwm_angles, result.mciwm_classes, int(result.range[0])) == (
+        "-45:45:5",
+        "white,general,ar",
+        2,
+    )
     hits = open_result(tmp_path / "results/day 1; $HOME.detections.zarr")
     assert hits.mciwm_pfa == pytest.approx(1e-4)
     assert len((tmp_path / "results/day 1; $HOME.csv").read_text().splitlines()) > 1
