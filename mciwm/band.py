@@ -9,7 +9,7 @@ import numpy as np
 
 from mciwm.detectors import Forms, gains
 from mciwm.pairs import Pairs
-from mciwm.steering import dft_frequencies, tones
+from mciwm.steering import dft_frequencies, is_per_bin, tones
 
 # What is known of the steering vectors that saves time: that they are a DFT's bins, or their two factors.
 Shortcut = bool | Pairs
@@ -58,7 +58,7 @@ def whiten(band: np.ndarray, samples: np.ndarray) -> np.ndarray:
 
 def is_dft(vectors: np.ndarray) -> bool:
     """Whether ``vectors`` (steering, m) are the bins of a DFT, for which an FFT does the work."""
-    if vectors.ndim > 2:
+    if is_per_bin(vectors):
         return False
     bank = tones(dft_frequencies(len(vectors)), vectors.shape[1])
     return np.iscomplexobj(vectors) and np.array_equal(vectors, bank)

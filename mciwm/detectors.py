@@ -1,21 +1,15 @@
-"""The adaptive matched filter, Kelly's test and the adaptive coherence estimator.
+"""The inputs and statistics of ``mciwm.cfar``'s detectors: AMF = a, Kelly = a / (K + q), ACE = a / q."""
 
-With a = |vᴴM⁻¹z|² / vᴴM⁻¹v, q = zᴴM⁻¹z and K snapshots behind the estimate M:
-
-    AMF = a        Kelly = a / (K + q)        ACE = a / q
-"""
-
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mciwm.cfar import DETECTORS, Detector, define
 from mciwm.errors import InputError
+from mciwm.steering import is_per_bin
 
 __all__ = ["DETECTORS", "Detector", "Forms", "forms", "statistic"]
-
-Detector = Literal["amf", "kelly", "ace"]
-DETECTORS: tuple[Detector, ...] = get_args(Detector)
 
 
 class Forms(NamedTuple):
@@ -53,7 +47,7 @@ def forms(icm: np.ndarray, samples: np.ndarray, vectors: np.ndarray) -> Forms:
 
 def gains(inverse: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """vᴴM⁻¹v, from M⁻¹."""
-    if vectors.ndim > 2:
+    if is_per_bin(vectors):
         return np.vecdot(vectors, vectors @ inverse.mT).real
     steered = (inverse.reshape(-1, inverse.shape[-1]) @ vectors.T).reshape(*inverse.shape[:-1], len(vectors))
     return np.einsum("ki,...ik->...k", vectors.conj(), steered).real
@@ -102,14 +96,5 @@ def statistic(detector: Detector, inputs: Forms, snapshots: ArrayLike) -> np.nda
 
 def divisor(detector: Detector, mahalanobis: np.ndarray, snapshots: ArrayLike) -> np.ndarray:
     """What the detector divides a by, (..., snapshot, 1)."""
-    check_detector(detector)
-    if detector == "amf":
-        return np.ones_like(mahalanobis)[..., None]
-    if detector == "kelly":
-        return (np.asarray(snapshots)[..., None] + mahalanobis)[..., None]
-    return np.where(mahalanobis > 0, mahalanobis, np.nan)[..., None]
-
-
-def check_detector(detector: str) -> None:
-    if detector not in DETECTORS:
-        raise InputError(f"there is no detector {detector!r}. Choose one of {', '.join(DETECTORS)}.")
+    found = define(detector).divisor(mahalanobis, np.asarray(snapshots)[..., None])
+    return np.where(found > 0, found, np.nan)[..., None]

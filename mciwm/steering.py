@@ -31,3 +31,13 @@ def plane_waves(angles: ArrayLike, positions: np.ndarray, wavelength: ArrayLike)
     radians = np.radians(angles)
     ahead = np.stack([np.sin(radians), np.cos(radians)], -1) @ positions[:, :2].T
     return np.exp(2j * np.pi * np.multiply.outer(1 / np.asarray(wavelength), ahead)) / np.sqrt(len(positions))
+
+
+def is_per_bin(vectors: np.ndarray) -> bool:
+    """Whether each frequency bin has vectors of its own wavelength, as (bin, steering, channel)."""
+    return vectors.ndim > 2
+
+
+def of_cells(vectors: np.ndarray, cells: int | slice) -> np.ndarray:
+    """The vectors of some cells, which are those of all unless they are per bin."""
+    return vectors[cells] if is_per_bin(vectors) else vectors

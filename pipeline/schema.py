@@ -12,8 +12,6 @@ from mciwm.blocks.quality import Quality
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mciwm.thresholds.ladder import Ladder
-
 FORMAT_VERSION = 1
 PREFIX = "mciwm_"
 
@@ -93,9 +91,14 @@ def stamped(attrs: Mapping[str, Any]) -> dict[str, Any]:
     return {name.removeprefix(PREFIX): value for name, value in attrs.items() if name.startswith(PREFIX)}
 
 
+def settings_of(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a result. The first release took every sample for independent, and did not record that."""
+    return {"oversampling": 1.0} | stamped(attrs)
+
+
 def independent_snapshots(attrs: Mapping[str, Any]) -> float:
     """What a scan's training data are worth, in a result with these attributes."""
-    return max(float(attrs[PREFIX + "snapshots"] / attrs.get(PREFIX + "oversampling", 1)), 1.0)
+    return max(float(attrs[PREFIX + "snapshots"] / settings_of(attrs)["oversampling"]), 1.0)
 
 
 def as_tested(result: "xr.Dataset") -> tuple["xr.Dataset", int]:
@@ -110,14 +113,13 @@ def as_tested(result: "xr.Dataset") -> tuple["xr.Dataset", int]:
     return view, 0
 
 
-def ladder_of(result: "xr.Dataset") -> "Ladder | None":
-    """The kinds of estimate in a result of the ladder; None for any other result."""
-    from mciwm.thresholds.ladder import Ladder
-
-    settings = stamped(result.attrs)
-    if "ar_orders" not in settings and settings.get("tau") != "learn":
-        return None
-    orders = 1 + max(map(int, str(settings.get("ar_orders", -1)).split(",")))
-    classes, real = [str(name) for name in result["structure"].values], result["samples"].dtype.kind != "c"
-    snapshots, elements = independent_snapshots(result.attrs), int(settings.get("elements", 1))
-    return Ladder(result.sizes["channel"], snapshots, classes, real, elements, orders)
+def kept_axes(dataset: "xr.Dataset") -> dict[str, int]:
+    """The axes whose positions were filtered each on its own, with their sizes. It may be of ``detect``."""
+    name = next(
+        name for name in ("detection", "statistic", "quality") if name in dataset or name == "quality"
+    )
+    return {
+        str(dim): size
+        for dim, size in dataset[name].sizes.items()
+        if dim not in (*_CELL, "snapshot", "steering")
+    }

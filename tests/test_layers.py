@@ -13,8 +13,9 @@ FORBIDDEN = {
     "pipeline": {"workflows"},
 }
 LAYERS = {
-    "mciwm": "errors exports options matrices steering pairs detectors band clutter classes filter signals "
-    "baselines structures arbitrary blocks kernel engines smoother thresholds scattering",
+    "mciwm": "errors exports options cfar matrices steering pairs detectors band clutter classes "
+    "filter signals "
+    "baselines structures arbitrary blocks kernel engines thresholds estimators smoother tuning scattering",
     "pipeline": "schema files readers cube geometry engine results plot terminal commands cli __main__",
 }
 

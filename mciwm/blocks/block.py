@@ -6,6 +6,7 @@ import numpy as np
 
 from mciwm.band import Shortcut
 from mciwm.filter.training import windows
+from mciwm.steering import of_cells
 
 Filtered = tuple[dict[str, np.ndarray], np.ndarray]  # the result's variables, and the new state
 
@@ -41,4 +42,4 @@ class Block:
         """The tested cells' steering vectors; perhaps none."""
         if self.steering is None:
             return np.empty((0, self.samples.shape[-1]))
-        return self.steering[self.tested] if self.steering.ndim > 2 else self.steering
+        return of_cells(self.steering, self.tested)

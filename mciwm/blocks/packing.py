@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mciwm.filter.model import IMPOSSIBLE, Model
+from mciwm.filter.wishart import Mixture
 
 LANES = 8  # the cells that the kernel takes at once
 STARTED, POWER, LEVEL, VARIANCE, MIXTURES = range(5)
@@ -60,3 +61,24 @@ def blank_row(model: Model) -> np.ndarray:
             state[start + LOG_WEIGHT], state[start + DOF] = IMPOSSIBLE, form.size + 4
             state[start + MEAN + diagonal[: form.size]] = 1
     return state
+
+
+def as_components(mixture: Mixture, mean: np.ndarray) -> np.ndarray:
+    """A mixture as (..., component, entry), with ``mean`` in place of its own."""
+    numbers = [mixture.log_weight, mixture.dof, mixture.variance, np.linalg.slogdet(mean).logabsdet]
+    return np.concatenate([np.stack(numbers, -1), as_triangle(mean)], -1)
+
+
+def as_triangle(matrix: np.ndarray) -> np.ndarray:
+    row, column = np.tril_indices(matrix.shape[-1])
+    lower = matrix[..., row, column]
+    return np.concatenate([lower.real, lower.imag * (row > column)], -1)
+
+
+def as_matrix(entries: np.ndarray, size: int) -> np.ndarray:
+    row, column = np.tril_indices(size)
+    real, imaginary = entries[..., : len(row)], entries[..., len(row) :]
+    lower = real + 1j * imaginary if imaginary.size else real
+    matrix = np.empty((*entries.shape[:-1], size, size), lower.dtype)
+    matrix[..., column, row], matrix[..., row, column] = lower.conj(), lower
+    return matrix

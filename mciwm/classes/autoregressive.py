@@ -10,7 +10,7 @@ from mciwm.errors import InputError
 
 AR = "ar"
 WIDEST = 256  # channels in a window, whose covariance is formed whole
-# The ladders of orders. A space-time model has J² numbers to a lag, and so needs and affords fewer lags.
+# The orders that are tried. A space-time model has J² numbers to a lag, and so needs and affords fewer lags.
 ORDERS, SPACE_TIME_ORDERS = (1, 2, 4, 8, 12), (0, 1, 2, 3, 5)
 
 Order = TypeVar("Order", float, np.ndarray)
@@ -49,8 +49,8 @@ def named(name: str, channels: int, elements: int) -> Autoregressive:
     if highest < 0:
         raise InputError(f"a pulse has {elements} channels, and ar takes up to {WIDEST}. Select fewer.")
     if name == AR:
-        ladder = ORDERS if elements == 1 else SPACE_TIME_ORDERS
-        return Autoregressive(AR, elements, tuple(sorted({min(p, 3 * pulses // 4, highest) for p in ladder})))
+        orders = ORDERS if elements == 1 else SPACE_TIME_ORDERS
+        return Autoregressive(AR, elements, tuple(sorted({min(p, 3 * pulses // 4, highest) for p in orders})))
     order = re.fullmatch(r"ar:([0-9]{1,9})", name)
     if not order or int(order[1]) > highest:
         raise InputError(
@@ -60,8 +60,8 @@ def named(name: str, channels: int, elements: int) -> Autoregressive:
     return Autoregressive(AR, elements, (int(order[1]),))
 
 
-def spent(order: Order, pulses: int, elements: int) -> Order:
-    """The snapshots that fitting uses up: m for the general class, and 1/m for the white one.
+def fit_dof(order: Order, pulses: int, elements: int) -> Order:
+    """A fit's degrees of freedom, in snapshots: m for the general class, and 1/m for the white one.
 
     A snapshot has ``pulses − order`` windows, and 2p + 1 of them tell as much about the spectrum at
     one frequency as one sample of its J channels would (Berk, 1974).

@@ -27,10 +27,10 @@ def resolve_classes(
     return _distinct(tuple(_fit(item, channels, real) for item in items))
 
 
-def ladder_classes(
+def bank_classes(
     chosen: Sequence[str | AnyClass] | None, channels: int, real: bool, elements: int
 ) -> tuple[AnyClass | Autoregressive, ...]:
-    """The same for the ladder, which also takes ar, and runs white and general as the order 0."""
+    """The same for the multiple-model bank, which takes ar, and runs white and general as the order 0."""
 
     def fit(item: str | AnyClass) -> AnyClass | Autoregressive:
         if isinstance(item, str) and autoregressive.is_named(item):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from mciwm.exports import on_first_use
+from mciwm.exports import keep_path, on_first_use
 
 if TYPE_CHECKING:
     from mciwm.filter.algorithm import Estimate
@@ -10,3 +10,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Estimate", "Filter"]
 __getattr__ = on_first_use(__name__, {"Estimate": "algorithm", "Filter": "tracker", "State": "algorithm"})
+
+# What a pickled Filter of version 0.1 refers to.
+keep_path("mciwm.filter.ladder", "mciwm.filter.multimodel")
+keep_path("mciwm.filter.ladder.algorithm", "mciwm.filter.multimodel.algorithm")

@@ -1,7 +1,6 @@
 """The filter's settings, resolved for data of one shape, and the constants that both of its forms share."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import sqrt
 
 import numpy as np
@@ -10,8 +9,7 @@ from numpy.typing import ArrayLike
 from mciwm.classes import autoregressive
 from mciwm.classes.arbitrary import AnyClass
 from mciwm.classes.autoregressive import AR, Autoregressive
-from mciwm.classes.choosing import default_classes, ladder_classes, listed, resolve_classes
-from mciwm.classes.structures import is_standard
+from mciwm.classes.choosing import bank_classes, default_classes, listed, resolve_classes
 from mciwm.errors import InputError
 from mciwm.filter.options import LEARN, MAX_BANDED, MAX_CHANNELS, Options
 from mciwm.options import require_whole
@@ -59,24 +57,9 @@ class Model:
         return next((c for c in self.classes if isinstance(c, Autoregressive) and c.name == AR), None)
 
     @property
-    def laddered(self) -> bool:
-        """Whether ``mciwm.filter.ladder`` runs it, in place of the papers' algorithm."""
-        return self.learns or self.ar is not None
-
-    @property
-    def banded(self) -> bool:
-        """Whether the filter forms no m × m matrix."""
-        return self.laddered and not self.families and all(c.name != "general" for c in self.classes)
-
-    @property
     def families(self) -> tuple[AnyClass, ...]:
-        """The classes of the papers' form, M = f(R). Outside the ladder that is all of them."""
+        """The classes of the papers' form, M = f(R). Outside the multiple-model bank that is all of them."""
         return tuple(family for family in self.classes if not isinstance(family, Autoregressive))
-
-    @cached_property
-    def compiled(self) -> bool:
-        """Whether ``mciwm.kernel`` can run it: the papers' classes and ar only, and no merging."""
-        return not self.options.merge and all(is_standard(family, self.real) for family in self.families)
 
     @property
     def oversampling(self) -> float:
@@ -111,7 +94,7 @@ def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Mode
     classes = _classes(options, channels, real)
     independent = max(snapshots / options.oversampling, 1)
     tau = max(10.0, (6 * channels / independent) ** 2) if options.tau in (None, LEARN) else float(options.tau)
-    if snapshots * tau <= channels + 4 and not needs_ladder(options):
+    if snapshots * tau <= channels + 4 and not needs_bank(options):
         raise InputError(
             f"N·tau = {snapshots}·{tau:g} must exceed m + 4 = {channels + 4}. "
             f"Raise tau above {(channels + 4) / snapshots:.4g}, or train on more snapshots."
@@ -132,14 +115,15 @@ def resolve(options: Options, channels: int, snapshots: int, real: bool) -> Mode
     return model
 
 
-def needs_ladder(options: Options) -> bool:
+def needs_bank(options: Options) -> bool:
+    """Whether ``mciwm.filter.multimodel`` runs, in place of the papers' algorithm."""
     return options.tau == LEARN or any(map(autoregressive.is_named, listed(options.classes or ())))
 
 
 def _classes(options: Options, channels: int, real: bool) -> tuple[AnyClass | Autoregressive, ...]:
     if options.least_memory and options.tau != LEARN:
         raise InputError("least-memory bounds a memory that is learnt. Give tau learn too, or leave it out.")
-    if not needs_ladder(options):
+    if not needs_bank(options):
         require_channels(channels)
         return resolve_classes(options.classes, channels, real)
     if options.merge or options.components != Options.components:
@@ -154,7 +138,7 @@ def _classes(options: Options, channels: int, real: bool) -> tuple[AnyClass | Au
         )
     banded = all(item == "white" or autoregressive.is_named(item) for item in items)
     require_channels(channels, MAX_BANDED if banded else MAX_CHANNELS)
-    return ladder_classes(options.classes, channels, real, elements)
+    return bank_classes(options.classes, channels, real, elements)
 
 
 def _require_free_scale(classes: tuple[AnyClass, ...]) -> None:

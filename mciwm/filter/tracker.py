@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from mciwm.errors import InputError
 from mciwm.filter import algorithm
 from mciwm.filter.algorithm import Estimate
-from mciwm.filter.ladder import algorithm as ladder
-from mciwm.filter.model import Model, resolve
+from mciwm.filter.model import Model, needs_bank, resolve
+from mciwm.filter.multimodel import algorithm as bank
 from mciwm.filter.options import Options
 
 
 def algorithm_of(model: Model) -> ModuleType:
     """The module whose ``blank_state``, ``step`` and ``covariance`` run this model."""
-    return ladder if model.laddered else algorithm
+    return bank if needs_bank(model.options) else algorithm
 
 
 class Filter:

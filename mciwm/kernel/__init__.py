@@ -1,8 +1,8 @@
 """The filter, compiled: the same steps as ``mciwm.filter``, on eight cells at a time.
 
 Its modules mirror the readable ones. ``lanes`` names the vector type, ``layout`` says
-where things lie, and ``sweep`` is the loop over cells and scans. ``ladder`` is the twin of
-``mciwm.filter.ladder``.
+where things lie, and ``sweep`` is the loop over cells and scans. ``multimodel`` is the twin of
+``mciwm.filter.multimodel``.
 """
 
 import numpy as np
@@ -16,6 +16,7 @@ from mciwm.kernel.lanes import Memory, allocate
 from mciwm.kernel.outputs import Outputs, Tests
 from mciwm.kernel.sweep import Room, run
 from mciwm.kernel.task import Task, floats, last_states
+from mciwm.steering import is_per_bin
 
 __all__: list[str] = []  # the pipeline's engine, and no part of the public interface
 
@@ -25,13 +26,13 @@ _run = Program(run)
 def filter_block(
     model: Model, block: Block, state: np.ndarray | None = None, icm: bool = True, single_scan: bool = False
 ) -> Filtered:
-    """As ``mciwm.engines.filter_block``."""
+    """As ``mciwm.estimators.base.Estimator.filter_block``."""
     constants, blank = layout.constants(model, single_scan), blank_row(model)
     task, (scans, _, snapshots, m) = Task.of(model, block, state, blank, icm), block.samples.shape
     dtype, tested, directions = float if model.real else complex, task.tested, block.vectors.shape[-2]
     room = Room(
         steering=floats(model, block.vectors),
-        steering_stride=directions * (block.vectors.ndim > 2),
+        steering_stride=directions * is_per_bin(block.vectors),
         spare_state=allocate(blank.size),
         gains=allocate(constants.classes * (constants.components + 1)),
         classes=allocate(constants.classes),

@@ -26,9 +26,9 @@ from mciwm.kernel.lanes import Memory
 # The other modules whose constants are compiled in.
 SHARED = (
     "filter/model.py",
-    "filter/ladder/rungs.py",
+    "filter/multimodel/members.py",
     "blocks/packing.py",
-    "blocks/ladder.py",
+    "blocks/multimodel.py",
     "blocks/quality.py",
 )
 C_TYPES: dict[type, Any] = {bool: ctypes.c_int8, int: ctypes.c_int64, float: ctypes.c_double}

@@ -14,6 +14,7 @@ from mciwm.kernel.lanes import LANES, Floats, Memory, Rows, allocate, as_floats,
 from mciwm.kernel.matrices import entry, factorise, triangle
 from mciwm.kernel.outputs import FormsOut, Place, Tests, write, write_forms, write_one
 from mciwm.kernel.task import is_present
+from mciwm.steering import is_per_bin
 
 
 class Stack(NamedTuple):
@@ -94,7 +95,7 @@ def invert(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def forms(icm: np.ndarray, samples: np.ndarray, vectors: np.ndarray) -> Forms:
     """As ``mciwm.detectors.forms``, for positive definite matrices or NaN. A sample of zeros is missing."""
-    if vectors.ndim > 2:
+    if is_per_bin(vectors):
         return detectors.forms(icm, samples, vectors)
     return _call(icm, samples, vectors, inverting=False)[1]
 

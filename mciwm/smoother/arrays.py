@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mciwm.blocks import dense, stream
+from mciwm import estimators
+from mciwm.blocks import dense
 from mciwm.blocks.block import Block
 from mciwm.errors import InputError
-from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
 from mciwm.options import require_whole
 from mciwm.smoother import passes
-from mciwm.smoother.carriers import carrier
+from mciwm.smoother.representations import representation
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,16 @@ def smooth(z: ArrayLike, *, edges: Sequence[int] = (), **options: Any) -> Smooth
     scans, *cells, channels, snapshots = z.shape
     for edge in (edges := tuple(edges)):
         require_whole("an edge", edge, 0, scans - 1)
-    model = resolve(Options(**options), channels, snapshots, np.isrealobj(z))
-    held = carrier(model, dense)
+    estimator = estimators.make(Options(**options), channels, snapshots, np.isrealobj(z))
+    held = representation(estimator, dense)
 
     block = Block(z.reshape(scans, -1, channels, snapshots).mT, edges=edges)
     reverse = np.concatenate([np.full_like(block.samples[:1], 0), block.samples[::-1]])
-    forward, _ = stream.filter_block(model, block)
-    backward, _ = stream.filter_block(model, Block(reverse, edges=tuple(scans + 1 - edge for edge in edges)))
+    blank = estimator.blank_state(len(block.cells))
+    forward, _ = estimator.run(block, blank, icm=True)
+    backward, _ = estimator.run(
+        Block(reverse, edges=tuple(scans + 1 - edge for edge in edges)), blank, icm=True
+    )
     no_change = np.zeros_like(forward["change_probability"][:1])
     arrays, _ = passes.combine(
         held, block, forward, passes.backward_of(held, backward, np.asarray), no_change

@@ -18,7 +18,7 @@ UNTRAINED = int(Quality.NO_TRAINING | Quality.NO_ESTIMATE)
 class Estimates(NamedTuple):
     """Each is (scan, cell, ...). Where there is no estimate, K is 0 and the matrix only holds a place."""
 
-    matrix: np.ndarray  # the covariance, as ``mciwm.smoother.carriers`` holds it
+    matrix: np.ndarray  # the covariance, as ``mciwm.smoother.representations`` holds it
     power: np.ndarray  # the geometric mean of its eigenvalues
     snapshots: np.ndarray  # K
     class_posterior: np.ndarray

@@ -12,10 +12,9 @@ import numpy as np
 
 from mciwm import engines
 from mciwm.blocks.block import Block
-from mciwm.filter.ladder.rungs import rungs
-from mciwm.filter.model import Model
+from mciwm.estimators.base import Estimator
 from mciwm.smoother import passes
-from mciwm.smoother.carriers import Arrays, Carrier, carrier, matrix_size
+from mciwm.smoother.representations import Arrays, Representation, representation, stored_band_shape
 
 MEMORIES_AHEAD, MOST_AHEAD = 3, 512  # a filter that starts afresh has 99% of its snapshots by then
 # A stretch has so many scans, or twice the look-ahead, as far as one cell's matrices fit into these entries.
@@ -29,23 +28,24 @@ class Horizon(NamedTuple):
     look_ahead: int
 
 
-def horizon(model: Model) -> Horizon:
-    """A learnt memory counts as the second of its four. The longer ones add too little to measure."""
-    memory = max(rung.memories[1] for rung in rungs(model)) if model.learns else model.memory
-    ahead, entries = min(ceil(MEMORIES_AHEAD * memory), MOST_AHEAD), matrix_size(model) ** 2
+def horizon(estimator: Estimator) -> Horizon:
+    ahead, entries = (
+        min(ceil(MEMORIES_AHEAD * estimator.memory), MOST_AHEAD),
+        stored_band_shape(estimator)[1] ** 2,
+    )
     stretch = max(2 * ahead, min(USUAL_STRETCH, USUAL_ENTRIES // entries))
     return Horizon(min(stretch, MOST_ENTRIES // entries), ahead)
 
 
 def smooth_block(
-    model: Model, block: Block, scans: int, state: Arrays, icm: bool, reach: Horizon
+    estimator: Estimator, block: Block, scans: int, state: Arrays, icm: bool, reach: Horizon
 ) -> tuple[Arrays, Arrays]:
     """Smooth the first ``scans`` scans of a block, which begins a stretch and holds the look-ahead.
 
     Returns the result's variables, and the state for the next block. Its entry "filter" is the forward
     filter's, and is all that ``state`` need hold.
     """
-    held = carrier(model, engines.algebra())
+    held = representation(estimator, engines.algebra())
     # Stretches of a cell's own samples can run side by side, as if they were cells. That fills the lanes.
     together = scans if not (block.training or block.edges) else reach.stretch
     parts = []
@@ -59,15 +59,13 @@ def smooth_block(
 
 
 def _smooth(
-    held: Carrier, block: Block, scans: int, state: Arrays, icm: bool, reach: Horizon
+    held: Representation, block: Block, scans: int, state: Arrays, icm: bool, reach: Horizon
 ) -> tuple[Arrays, Arrays]:
     bare = replace(block, steering=None, shortcut=False)
-    forward, after = engines.filter_block(
-        held.model, _scans(bare, 0, scans), state.get("filter"), held.needs_icm
-    )
+    forward, after = held.estimator.filter_block(_scans(bare, 0, scans), state.get("filter"), held.needs_icm)
     change = np.zeros((1, len(after)))
     if len(block.samples) > scans:
-        following = engines.filter_block(held.model, _scans(bare, scans, scans + 1), after, icm=False)
+        following = held.estimator.filter_block(_scans(bare, scans, scans + 1), after, icm=False)
         change = following[0]["change_probability"]
     kept = [state[name] for name in sorted(state) if name.startswith("side")]
     before = passes.from_leaves(kept) if kept else None
@@ -83,7 +81,7 @@ def _scans(block: Block, start: int, stop: int) -> Block:
     )
 
 
-def _backward(held: Carrier, block: Block, scans: int, reach: Horizon) -> passes.Backward:
+def _backward(held: Representation, block: Block, scans: int, reach: Horizon) -> passes.Backward:
     """The backward filter of every stretch in the first ``scans`` scans."""
     count, length = ceil(scans / reach.stretch), min(scans, reach.stretch)
     span = length + max(min(reach.look_ahead, len(block.samples) - length), 1)
@@ -99,8 +97,8 @@ def _backward(held: Carrier, block: Block, scans: int, reach: Horizon) -> passes
     )
     unseen, state = span - length - 1, None
     if unseen:
-        _, state = engines.filter_block(held.model, _scans(reverse, 0, unseen), icm=False)
-    arrays, _ = engines.filter_block(held.model, _scans(reverse, unseen, span), state, held.needs_icm)
+        _, state = held.estimator.filter_block(_scans(reverse, 0, unseen), icm=False)
+    arrays, _ = held.estimator.filter_block(_scans(reverse, unseen, span), state, held.needs_icm)
 
     def in_turn(values: np.ndarray) -> np.ndarray:
         stretches = values.reshape(length, count, -1, *values.shape[2:]).swapaxes(0, 1)

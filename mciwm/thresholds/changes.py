@@ -8,6 +8,7 @@ from scipy import special
 
 from mciwm import band
 from mciwm.detectors import Forms
+from mciwm.steering import is_per_bin
 
 
 def evident(snapshots: np.ndarray, change_probability: np.ndarray) -> np.ndarray:
@@ -41,7 +42,7 @@ def unsteering(vectors: np.ndarray) -> np.ndarray | None:
 
     Cells with vectors of their own get the part of it that lies in their span.
     """
-    if vectors.ndim > 2:
+    if is_per_bin(vectors):
         return np.linalg.pinv(vectors.conj().mT, rtol=1e-3)
     count, m = vectors.shape
     if count >= m and band.is_dft(vectors):
@@ -76,7 +77,7 @@ def is_target(
 def is_usual_but_for_one(inputs: Forms, channels: int, real: bool) -> np.ndarray:
     """Whether a snapshot has the power that M expects, apart from its strongest steering vector.
 
-    The ladder can fit a weak target from one snapshot, and so suspects a change where only that came.
+    The multiple-model bank can fit a weak target from one snapshot, and then mistakes it for a change.
     """
     others = channels - 1
     rest = inputs.mahalanobis - inputs.sinr().max(-1)
@@ -84,7 +85,7 @@ def is_usual_but_for_one(inputs: Forms, channels: int, real: bool) -> np.ndarray
 
 
 def cell_average(sinr: np.ndarray, pfa: float, real: bool, target: np.ndarray) -> np.ndarray:
-    """A threshold on ``sinr`` (..., snapshot, steering) from the scan's other snapshots.
+    """A cell-averaging CFAR threshold on ``sinr`` (..., snapshot, steering), over the scan's other snapshots.
 
     The snapshots' matched outputs are independent and equally distributed, however wrong M is, so its
     rate is exact in Gaussian interference. NaN where a snapshot is alone. A ``target`` (...) in every

@@ -1,14 +1,14 @@
 """Thresholds from the statistic's own distribution, for interference that follows no model.
 
 The distribution is kept as a histogram, so that any amount of data fits in the same memory, and pieces
-add up in any order. Its bins are equal in the logarithm of the AMF, or in the log-odds of the others.
+add up in any order. Its bins are equal in the logarithm of the detector's odds.
 """
 
 from math import ceil
 
 import numpy as np
 
-from mciwm.detectors import Detector
+from mciwm.cfar import Detector, define
 
 EDGES = np.linspace(-20, 36, 2801)
 BINS = len(EDGES) - 1
@@ -36,8 +36,7 @@ def histogram(detector: Detector, statistic: np.ndarray) -> np.ndarray:
 
 def places(detector: Detector, statistic: np.ndarray) -> np.ndarray:
     """Where those values are counted, as flat indices into (steering, bin)."""
-    values = statistic.reshape(-1, statistic.shape[-1]).astype(float)
-    odds = values if detector == "amf" else values / np.maximum(1 - values, 1e-100)
+    odds = define(detector).odds(statistic.reshape(-1, statistic.shape[-1]).astype(float))
     present = ~np.isnan(odds)
     position = (np.log(np.maximum(odds[present], 1e-100)) - EDGES[0]) / (EDGES[1] - EDGES[0])
     return position.clip(0, BINS - 1).astype(int) + BINS * np.nonzero(present)[1]
@@ -48,11 +47,12 @@ def fit(detector: Detector, counts: np.ndarray, pfa: float) -> np.ndarray:
 
     Beyond what a histogram shows, its tail is extended. NaN where it holds too few tests.
     """
-    odds = np.apply_along_axis(_odds, -1, counts, detector, pfa)
-    return odds if detector == "amf" else 1 / (1 + 1 / odds)
+    normalised = define(detector).normalised
+    odds = np.apply_along_axis(_odds, -1, counts, normalised, pfa)
+    return 1 / (1 + 1 / odds) if normalised else odds
 
 
-def _odds(counts: np.ndarray, detector: Detector, pfa: float) -> float:
+def _odds(counts: np.ndarray, normalised: bool, pfa: float) -> float:
     tests = counts.sum()
     if tests < tests_needed(pfa):
         return np.nan
@@ -61,12 +61,12 @@ def _odds(counts: np.ndarray, detector: Detector, pfa: float) -> float:
     size = int(np.clip(tests // 20, 100, 400))
     top = _largest(counts, np.arange(1, size + 2))
     # In Gaussian interference the AMF's tail is nearly exponential, and so is that of −log(1 − t).
-    top = top if detector == "amf" else np.log1p(top)
+    top = np.log1p(top) if normalised else top
     shape, scale = _pareto(top[:-1] - top[-1])
     # Go on from the last quantile that the data show, so that the two methods meet there.
     start, rarer = top[EXCEEDANCES - 1], EXCEEDANCES / (pfa * (tests + 1))
     level = start + (scale + shape * (start - top[-1])) * np.expm1(shape * np.log(rarer)) / shape
-    return level if detector == "amf" else np.expm1(min(level, 100))
+    return np.expm1(min(level, 100)) if normalised else level
 
 
 def _largest(counts: np.ndarray, ranks: np.ndarray) -> np.ndarray:

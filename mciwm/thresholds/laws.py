@@ -1,12 +1,13 @@
 """Exact false-alarm rates, where M is a class's maximum-likelihood estimate from K snapshots.
 
-In Gaussian interference of each class, a and q of ``mciwm.detectors`` are distributed as
+In Gaussian interference of each class, a and q of ``mciwm.cfar`` are distributed as
 
     a = C t / ρ,        q − a = C r,        t / (1 + t) ~ Beta(h, L),
 
 with h = 1 for complex data and ½ for real data. The loss factor ρ and the residual r are independent of t.
 Given them, an alarm is the event that t exceeds a bound, so a rate is a mean of Beta tails. The mean
-is taken by quadrature, which reaches rates that no simulation could.
+is taken by quadrature, which reaches rates that no simulation could. No law depends on the true covariance,
+so the detectors have a constant false-alarm rate (CFAR).
 
     class           C     L                 ρ                              r
     general         K     h(K − m + 1)      Beta(h(K − m + 2), h(m − 1))   1/ρ − 1
@@ -20,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mciwm.detectors import Detector, check_detector
+from mciwm.cfar import Detector, define
 from mciwm.errors import InputError
 
 LAWS = ("white", "persymmetric", "general")
@@ -65,7 +66,7 @@ def exact(
     distinct, which = np.unique(counts[enough], return_inverse=True)
     odds = solve(detector, pfa, law(structure, channels, distinct[:, None], real, pfa))
     threshold = np.full(counts.shape, np.nan)
-    threshold[enough] = (odds if detector == "amf" else odds / (1 + odds))[which]
+    threshold[enough] = define(detector).from_odds(odds)[which]
     return threshold
 
 
@@ -76,13 +77,13 @@ def fewest(structure: str, channels: int) -> float:
 
 def check(detector: str, pfa: float, channels: int) -> None:
     """Refuse a test that has no threshold."""
-    check_detector(detector)
+    definition = define(detector)
     if not 0 < pfa < 1:
         raise InputError(f"the false-alarm probability is {pfa}. Give one between 0 and 1, such as 1e-4.")
     if pfa < SMALLEST_PFA:
         raise InputError(f"no threshold is computed for a probability of {pfa}. Give {SMALLEST_PFA} or more.")
-    if detector == "ace" and channels < 2:
-        raise InputError("with one channel ACE is always 1. Choose the detector amf or kelly.")
+    if definition.scale_invariant and channels < 2:
+        raise InputError(f"with one channel {detector.upper()} is always 1. Choose another detector.")
 
 
 def law(structure: str, m: int, snapshots: np.ndarray, real: bool, pfa: float) -> Law:
@@ -137,11 +138,11 @@ def _beta_odds(a: float, b: np.ndarray, pfa: float) -> tuple[np.ndarray, np.ndar
 
 
 def solve(detector: Detector, pfa: float, law: Law) -> np.ndarray:
-    """The AMF's threshold, or η / (1 − η) for the threshold η of the others, for each K."""
+    """The threshold for each K, as the detector's odds."""
     from scipy.optimize.elementwise import find_root
 
-    against = {"amf": 1 / law.scale, "kelly": law.snapshots / law.scale + law.residual, "ace": law.residual}
-    bounds = law.loss * against[detector]  # an alarm is t > odds × bound
+    # An alarm is t > odds × bound.
+    bounds = law.loss * define(detector).law(law.snapshots, law.scale, law.residual)
 
     def excess(log_odds: np.ndarray, row: np.ndarray) -> np.ndarray:
         t, dof = np.exp(log_odds)[:, None] * bounds[row], law.dof[row]

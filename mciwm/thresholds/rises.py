@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mciwm.detectors import Detector, Forms
+from mciwm.cfar import Detector, define
+from mciwm.detectors import Forms
 from mciwm.thresholds import laws, tracked
 
 
@@ -20,12 +21,12 @@ class Rises:
     channels: int
     snapshots: float  # N, in independent ones
     real: bool
-    spent: np.ndarray  # for each class, c: in steady interference the mean of zᴴM⁻¹z/m is K/(K − c)
+    fit_dof: np.ndarray  # for each class, c: in steady interference the mean of zᴴM⁻¹z/m is K/(K − c)
 
     @classmethod
     def of(cls, channels: int, snapshots: float, classes: Sequence[str], real: bool) -> "Rises":
-        spent = [laws.fewest(tracked.law_of(name, real), channels) for name in classes]
-        return cls(channels, snapshots, real, np.array(spent))
+        fit_dof = [laws.fewest(tracked.law_of(name, real), channels) for name in classes]
+        return cls(channels, snapshots, real, np.array(fit_dof))
 
     @property
     def error(self) -> float:
@@ -34,10 +35,13 @@ class Rises:
 
     def in_training(self, power: np.ndarray, snapshots: np.ndarray, classes: np.ndarray) -> np.ndarray:
         """From ``training_power``. ``snapshots`` is each estimate's K, and ``classes`` its class's number."""
-        spent, gain = self.spent[classes], np.minimum(2 * self.snapshots / (snapshots + self.snapshots), 1)
+        fit_dof, gain = (
+            self.fit_dof[classes],
+            np.minimum(2 * self.snapshots / (snapshots + self.snapshots), 1),
+        )
         # M holds those snapshots. Sherman and Morrison's formula gives their length without that.
-        unseen = power / np.maximum(1 - spent * gain / self.snapshots * power, 0.25)
-        level = unseen * (1 - spent / snapshots)
+        unseen = power / np.maximum(1 - fit_dof * gain / self.snapshots * power, 0.25)
+        level = unseen * (1 - fit_dof / snapshots)
         return self._factor(level, self._is_clear(level, np.maximum(1 - gain, 0.5) * self.error))
 
     def in_own(self, inputs: Forms, snapshots: np.ndarray, classes: np.ndarray) -> np.ndarray:
@@ -45,7 +49,7 @@ class Rises:
 
         What lies along the steering vector is left out, so that a target does not hide itself.
         """
-        usual, m = (1 - self.spent[classes] / snapshots)[..., None, None], self.channels
+        usual, m = (1 - self.fit_dof[classes] / snapshots)[..., None, None], self.channels
         lengths = inputs.mahalanobis[..., None]
         count = np.isfinite(lengths).sum(-2, keepdims=True)
         spread = self.error * np.sqrt(1 + self.snapshots / snapshots)[..., None, None]  # M errs too
@@ -65,9 +69,9 @@ class Rises:
     def raised(
         self, detector: Detector, threshold: np.ndarray, factor: np.ndarray, snapshots: np.ndarray
     ) -> np.ndarray:
-        """The threshold of the AMF or of Kelly's test, for interference that is ``factor`` times M."""
-        if detector == "amf":
-            return threshold * factor
-        across = self.channels - 1  # about q − a, which rises too
-        odds = threshold / (1 - threshold) * factor * (snapshots + across) / (snapshots + factor * across)
-        return np.where(factor > 1, odds / (1 + odds), threshold)
+        """The threshold for interference that is ``factor`` times M."""
+        definition, across = define(detector), self.channels - 1  # about q − a, which rises too
+        usual, risen = (definition.divisor(each, snapshots) for each in (across, factor * across))
+        return np.where(
+            factor > 1, definition.from_odds(definition.odds(threshold) * factor * usual / risen), threshold
+        )

@@ -11,6 +11,7 @@ import numpy as np
 from mciwm.thresholds import changes
 from mciwm.thresholds.tracked import Table
 
+MISMATCH = "held_out_mismatch"  # the result's variable
 # The mismatch from which a held-out estimate may rest on interference that its scan does not have.
 DOUBTFUL = 4.0
 # What either side holds has a mean SINR of at most 1 over that side's share. A target must far exceed that.

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mciwm.detectors import Detector
+from mciwm.cfar import DETECTORS, Detector, define
 from mciwm.thresholds import changes, laws
 
 NODES = 48
@@ -23,11 +23,11 @@ class Table:
 
     detector: Detector
     nodes: np.ndarray  # (class, node): K
-    levels: np.ndarray  # (class, node): the thresholds, through ``straighten``
+    levels: np.ndarray  # (class, node): the thresholds, through ``linearise``
     wait: int  # the scans that go untested from a start or a change on
-    wary: int  # the scans, counted likewise, in which a class takes the threshold of its ``fallback``
+    wary: int  # the scans, counted likewise, in which a class is provisional and takes its ``fallback``'s row
     fallback: np.ndarray  # (class,): a row of ``nodes`` and ``levels``
-    carries: bool = True  # whether a change of class costs the filter its past. In the ladder it does not.
+    carries: bool = True  # whether a change of class costs the filter its past. In the bank it does not.
 
     @property
     def lookback(self) -> int:
@@ -64,9 +64,9 @@ class Table:
             levels[chosen] = np.interp(-1 / effective_snapshots[chosen], -1 / nodes, curve, left=np.nan)
         if self.wait:
             # An estimate that lags behind a fall in power quiets the AMF and Kelly's test, but not ACE.
-            find = changes.suspected if self.detector == "ace" else changes.evident
+            find = changes.suspected if define(self.detector).scale_invariant else changes.evident
             levels[self.within(self.wait, effective_snapshots, find(history, change_probability))] = np.nan
-        return bend(self.detector, levels, effective_snapshots)
+        return from_linear(self.detector, levels, effective_snapshots)
 
 
 def tabulate(
@@ -93,23 +93,21 @@ def tabulate(
         [_curve(detector, pfa, channels, snapshots, kind, real) for kind in kinds], axis=1
     )
     wait = settling_scans(detector, channels, snapshots, real)
-    return Table(
-        detector, nodes, levels, wait, int((_sure_of_white(channels, real) - 1) // snapshots), fallback
-    )
+    return Table(detector, nodes, levels, wait, _provisional_scans(channels, snapshots, real), fallback)
 
 
 def settling_scans(detector: Detector, channels: int, snapshots: float, real: bool) -> int:
     """How many scans from a start have too few snapshots behind them. None, if one scan settles the class."""
     if snapshots >= _decisive(channels, real):
         return 0
-    needed = (6 if real or detector == "ace" else 3) * channels + 8
+    needed = (6 if real or define(detector).scale_invariant else 3) * channels + 8
     return int((needed - 1) // snapshots)
 
 
 def longest_lookback(channels: int, snapshots: float, real: bool) -> int:
     """The most earlier scans that the test of a scan depends on, for any detector."""
-    wary = int((_sure_of_white(channels, real) - 1) // snapshots)
-    return max(settling_scans("ace", channels, snapshots, real), wary) + 2
+    waits = (settling_scans(detector, channels, snapshots, real) for detector in DETECTORS)
+    return max(*waits, _provisional_scans(channels, snapshots, real)) + 2
 
 
 def law_of(name: str, real: bool) -> str:
@@ -119,9 +117,9 @@ def law_of(name: str, real: bool) -> str:
     return "persymmetric" if name in ("persymmetric", "real") and not real else "general"
 
 
-def _sure_of_white(channels: int, real: bool) -> int:
-    """The snapshots that the filter needs before it tells weakly coloured clutter from white."""
-    return 6 * channels + 48 if real else 40
+def _provisional_scans(channels: int, snapshots: float, real: bool) -> int:
+    """The scans that the filter needs before it tells weakly coloured clutter from white."""
+    return int(((6 * channels + 48 if real else 40) - 1) // snapshots)
 
 
 def _decisive(channels: int, real: bool) -> int:
@@ -138,19 +136,17 @@ def _curve(detector: Detector, pfa: float, m: int, snapshots: float, kind: str, 
     nodes = lowest - 1 + np.geomspace(1, 1e4 + 100 * m, NODES)
     counts = nodes - prior * np.minimum(1, 1.5 * snapshots / nodes) ** 2
     thresholds = laws.exact(detector, pfa, m, counts, kind, real=real)
-    return np.stack([nodes, straighten(detector, thresholds, counts)])
+    return np.stack([nodes, linearise(detector, thresholds, counts)])
 
 
-def straighten(detector: Detector, threshold: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+def linearise(detector: Detector, threshold: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
     """A function of the threshold that is nearly linear in 1/K, and has a limit as K grows."""
-    if detector == "amf":
-        return np.log(threshold)
-    odds = threshold / np.maximum(1 - threshold, 1e-300)
-    return np.log(odds) + (np.log(snapshots) if detector == "kelly" else 0)
+    definition = define(detector)
+    return np.log(definition.odds(threshold)) + (np.log(snapshots) if definition.shrinks else 0)
 
 
-def bend(detector: Detector, level: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
-    """The inverse of ``straighten``."""
-    if detector == "amf":
-        return np.exp(level)
-    return 1 / (1 + np.exp(-level) * (snapshots if detector == "kelly" else 1))
+def from_linear(detector: Detector, level: np.ndarray, snapshots: np.ndarray) -> np.ndarray:
+    """The inverse of ``linearise``."""
+    if not (definition := define(detector)).normalised:
+        return np.exp(level) / (snapshots if definition.shrinks else 1)
+    return 1 / (1 + np.exp(-level) * (snapshots if definition.shrinks else 1))

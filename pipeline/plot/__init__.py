@@ -5,8 +5,8 @@ memory, draws on the Matplotlib axes it is given or on new ones, and returns the
 """
 
 from pipeline.plot.bearings import bearing_time, frequency_bearing, frequency_time
-from pipeline.plot.courses import tracks
 from pipeline.plot.maps import angle_doppler, range_angle, range_doppler
+from pipeline.plot.paths import tracks
 from pipeline.plot.pictures import capon, changes, classes, detections, eigenvalues, fit, flags, gain, power
 
 __all__ = [

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from mciwm.classes.autoregressive import AR, spent
+from mciwm.cfar import ACE
+from mciwm.classes.autoregressive import AR, fit_dof
 from mciwm.detectors import Forms, statistic
-from mciwm.thresholds.ladder import threshold_of_order
 from mciwm.thresholds.laws import LAWS, exact, fewest
+from mciwm.thresholds.multimodel import threshold_of_order
 from pipeline.plot.pooling import lattice, take
 from pipeline.plot.views import by_cell, by_snapshot
 from pipeline.schema import as_tested
@@ -64,7 +65,7 @@ def check_fit(result: xr.Dataset) -> Fit:
     spread = float(np.diff(quartiles).item() / (2 * special.ndtri(0.75)))
 
     direction = {}
-    coherence = statistic("ace", sample.forms, sample.snapshots)
+    coherence = statistic(ACE, sample.forms, sample.snapshots)
     for rate in power if channels > 1 else ():
         threshold = _ace_thresholds(sample, rate, channels, elements, real)
         direction[rate] = float(np.mean((coherence > threshold[:, None, None])[usable]))
@@ -92,7 +93,7 @@ def _sample(result: xr.Dataset, elements: int) -> Sample:
     ]
     best, orders = posterior.argmax(-1), np.rint(np.nan_to_num(order[0] if order else 0 * quality))
     laws, floors = np.array(names)[best], np.array([0 if name == AR else fewest(name, m) for name in names])
-    floor = np.where(laws == AR, 2 * spent(orders, m // elements, elements), floors[best])
+    floor = np.where(laws == AR, 2 * fit_dof(orders, m // elements, elements), floors[best])
     keep = (quality == 0) & (snapshots >= floor + 1)
     forms = Forms(by_cell(q)[keep].astype(float), by_snapshot(matched)[keep], gain[keep])
     unsettled = int(np.isfinite(by_cell(q)[(quality == 0) & ~keep]).sum())
@@ -105,12 +106,10 @@ def _ace_thresholds(sample: Sample, rate: float, m: int, elements: int, real: bo
         # Rounded to a few values, since each threshold is a quadrature.
         floor, chosen = fewest(law, m), sample.laws == law
         rounded = floor + 2 ** (np.round(4 * np.log2(sample.snapshots[chosen] - floor)) / 4)
-        threshold[chosen] = exact("ace", rate, m, rounded, law, real=real)
+        threshold[chosen] = exact(ACE, rate, m, rounded, law, real=real)
     for order in np.unique(sample.orders[sample.laws == AR]):
         chosen = (sample.laws == AR) & (sample.orders == order)
-        threshold[chosen] = threshold_of_order(
-            "ace", rate, m, elements, order, sample.snapshots[chosen], real
-        )
+        threshold[chosen] = threshold_of_order(ACE, rate, m, elements, order, sample.snapshots[chosen], real)
     return threshold
 
 

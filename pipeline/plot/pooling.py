@@ -17,12 +17,6 @@ BINS = (400, 200)
 Variables = list[xr.Variable]
 
 
-def kept_axes(dataset: xr.Dataset) -> dict[str, int]:
-    """The axes whose positions were filtered each on its own, with their sizes."""
-    name = "statistic" if "statistic" in dataset else "quality"
-    return {str(dim): size for dim, size in dataset[name].sizes.items() if dim not in (*PLANE, *INNER)}
-
-
 def take(dataset: xr.Dataset, *names: str) -> Variables:
     """The named variables, unread, with the dims (scan, range, ...)."""
     for name in names:

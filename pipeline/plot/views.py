@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mciwm.blocks.quality import Quality
+from mciwm.steering import is_per_bin
 from pipeline.plot.axes import plain
 from pipeline.plot.pooling import BINS, average, lattice, pool, ratio, take
 
@@ -59,8 +60,7 @@ def class_shares(result: xr.Dataset, limits: tuple[int, int] = BINS) -> np.ndarr
 
 def restarts(result: xr.Dataset) -> bool:
     """Whether the estimator could start afresh, and so says where it did."""
-    filtered = result.attrs.get("mciwm_estimator") != "scm"
-    return "change_probability" in result and filtered and result.attrs.get("mciwm_restart") != 0
+    return "change_probability" in result and bool(result.attrs.get("mciwm_restart"))
 
 
 def peak_change(result: xr.Dataset) -> np.ndarray:
@@ -92,7 +92,7 @@ def adaptive_gain(result: xr.Dataset) -> np.ndarray:
     def log_ratio(z: np.ndarray, matched: np.ndarray, gain: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         adapted = np.abs(by_snapshot(matched)) / gain[:, :, None]
         plain = vectors.conj() / np.linalg.norm(vectors, axis=-2, keepdims=True) ** 2
-        rows = by_snapshot(z) if vectors.ndim > 2 else z.reshape(-1, len(plain))
+        rows = by_snapshot(z) if is_per_bin(vectors) else z.reshape(-1, len(plain))
         unadapted = np.abs(rows @ plain).reshape(adapted.shape)
         return np.log(unadapted / adapted)
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
+from mciwm.thresholds.tracked import longest_lookback
 from pipeline.engine.checksums import LEAD_IN
 from pipeline.engine.job import Field
 from pipeline.schema import independent_snapshots
@@ -19,8 +20,6 @@ EARLIER, LAST = "earlier_scan", "last_scan"  # the scan axes of the two kinds
 
 def of(previous: xr.Dataset, fields: Mapping[str, Field], sizes: Mapping[str, int]) -> xr.Dataset:
     """For a result with these fields. It is read at once, unless ``previous`` is backed by Dask."""
-    from mciwm.thresholds.tracked import longest_lookback
-
     real, older = previous["samples"].dtype.kind != "c", found_in(previous)
     scans = longest_lookback(sizes["channel"], independent_snapshots(previous.attrs), real)
     wanted = dict.fromkeys(HISTORY, (EARLIER, scans))

@@ -21,7 +21,7 @@ CONTENTS = json.loads((HERE / "contents.json").read_text())
 COMMANDS = json.loads((HERE / "second/commands.json").read_text())
 DIMS = "scan,range,channel"
 COMPOUND = {"training": 6, "guard": 1, "clutter": "compound", "censor": True}
-LADDER = {"training": 6, "guard": 1, "classes": "general,ar", "tau": "learn", "clutter": "compound"}
+BANK = {"training": 6, "guard": 1, "classes": "general,ar", "tau": "learn", "clutter": "compound"}
 READABLE = {"training": 0, "classes": "white,blocks:3", "icm": False}
 
 
@@ -49,7 +49,7 @@ def test_a_stored_output_opens_whole(name):
     [
         ("result-1.zarr", 9, COMPOUND),
         ("readable-1.nc", 2, READABLE),
-        ("ladder-1.nc", 9, LADDER),
+        ("ladder-1.nc", 9, BANK),
         ("smoothed-1.nc", 2, {"training": 0}),
     ],
 )

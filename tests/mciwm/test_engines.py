@@ -11,14 +11,13 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from mciwm import DataWarning, engines, kernel
-from mciwm.blocks import fallback
+from mciwm import DataWarning, engines
 from mciwm.blocks.block import Block
-from mciwm.filter.model import resolve
-from mciwm.filter.options import Options
+from mciwm.estimators import compiled
 from mciwm.kernel import cache
 from mciwm.kernel.lanes import Memory
 from pipeline import open_cube, open_result, process
+from tests.mciwm.twins import kernel, run, stand_in
 
 ROOT = Path(__file__).parents[2]
 
@@ -64,27 +63,21 @@ def test_a_cache_that_cannot_be_written_is_a_miss(compile_anew, monkeypatch):
 
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("training", "snapshots"), [(0, 6), (6, 1)])
-@pytest.mark.parametrize(
-    ("options", "single_scan"),
-    [({}, False), ({"clutter": "compound", "censor": True}, False), ({"classes": ["general"]}, True)],
-)
-def test_the_kernel_and_its_stand_in_take_each_others_states(
-    real, training, snapshots, options, single_scan, monkeypatch
-):
-    monkeypatch.setattr(fallback, "SCRATCH", 200_000)  # several strips
+@pytest.mark.parametrize("options", [{}, {"clutter": "compound", "censor": True}, {"estimator": "scm"}])
+def test_the_kernel_and_its_stand_in_take_each_others_states(real, training, snapshots, options, monkeypatch):
+    monkeypatch.setattr(compiled, "SCRATCH", 60_000)  # several strips
     rng = np.random.default_rng(0)
     z = rng.normal(size=(9, 14, snapshots, 5, 2)) @ [1, 0 if real else 1j] @ rng.normal(size=(5, 5))
     z[:4, 3:], z[6, 5] = np.nan, 0
-    model = resolve(Options(**options), 5, 6, real)
 
-    def run(engine, scans, state=None):
+    def part_of(engine, scans, state=None):
         block = Block(z[scans], training, tested=slice(1, 13), steering=np.eye(5)[:2])
-        return engine.filter_block(model, block, state, single_scan=single_scan)
+        return run(engine, block, state, **options)
 
-    whole, state = run(kernel, slice(None))[0], None
-    for engine, start in (fallback, 0), (kernel, 3), (fallback, 5), (kernel, 7):
+    whole, state = part_of(kernel, slice(None))[0], None
+    for engine, start in (stand_in, 0), (kernel, 3), (stand_in, 5), (kernel, 7):
         scans = slice(start, start + (2 if start else 3))
-        part, state = run(engine, scans, state)
+        part, state = part_of(engine, scans, state)
         for name, values in whole.items():
             assert_allclose(part[name], values[scans], rtol=1e-6, atol=1e-7, err_msg=name)
 

@@ -5,15 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mciwm import InputError, kernel
-from mciwm.blocks import stream
+from mciwm import InputError, estimators
 from mciwm.blocks.block import Block
 from mciwm.blocks.quality import Quality
-from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
-from tests.mciwm.twins import FAULTS, assert_agree, changing, noise, run
+from tests.mciwm.twins import FAULTS, assert_agree, changing, kernel, noise, readable, run
 
-ENGINES = pytest.mark.parametrize("engine", [kernel, stream], ids=["kernel", "readable"])
+ENGINES = pytest.mark.parametrize("engine", [kernel, readable], ids=["kernel", "readable"])
 
 
 @settings(max_examples=60)
@@ -44,7 +42,7 @@ def test_the_kernel_matches_the_readable_filter(data, seed, m, real):
         z[rng.random(z.shape) < 0.01] = rng.choice([np.nan, np.inf])
         z[:2, :4] = z[5] = np.nan
     block = Block(z, training, guard, steering=noise(rng, (3, m), real), edges=(6,))
-    assert_agree(run(kernel, block, **options)[0], run(stream, block, **options)[0], 1e-6)
+    assert_agree(run(kernel, block, **options)[0], run(readable, block, **options)[0], 1e-6)
 
 
 @pytest.mark.parametrize(("m", "snapshots"), [(1, 3), (33, 40), (256, 20)])
@@ -54,7 +52,7 @@ def test_the_smallest_and_the_largest_matrices_match_too(m, snapshots):
     # With one channel the classes are all alike, and rounding would break their ties. With 256,
     # the readable filter's changes of class are slow.
     options = {"classes": ["general"]} if m in (1, 256) else {"components": 1}
-    assert_agree(run(kernel, block, **options)[0], run(stream, block, **options)[0], 1e-7)
+    assert_agree(run(kernel, block, **options)[0], run(readable, block, **options)[0], 1e-7)
 
 
 @ENGINES
@@ -102,7 +100,7 @@ def test_faulty_channels_leave_a_flagged_positive_definite_estimate(fault, optio
 
 def test_the_readable_filter_survives_a_dead_channel_too():
     z = FAULTS["dead"](noise(np.random.default_rng(3), (300, 1, 12, 6)))
-    found, _ = run(stream, Block(z))
+    found, _ = run(readable, Block(z))
     assert np.linalg.eigvalsh(found["icm"]).min() > 0
     assert (found["quality"] == Quality.SINGULAR).all()
 
@@ -132,8 +130,8 @@ def test_a_long_gap_keeps_the_estimate_and_then_yields_to_new_data():
 def test_missing_samples_are_left_out_and_flagged(engine):
     z = noise(np.random.default_rng(6), (5, 1, 6, 3))
     holed = np.insert(z, [0, 2, 2], [[np.nan, 1, 1], [0, 0, 0], [1, np.inf, 1]], axis=2)
-    model = resolve(Options(), 3, 6, real=False)
-    found, expected = (engine.filter_block(model, Block(samples))[0] for samples in (holed, z))
+    estimator = estimators.make(Options(), 3, 6, real=False)
+    found, expected = (engine(estimator, Block(samples))[0] for samples in (holed, z))
     for name in ("icm", "class_posterior", "log_evidence", "effective_snapshots"):
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-10, atol=1e-12)
     assert np.flatnonzero(np.isnan(found["mahalanobis"][-1, 0])).tolist() == [0, 3, 4]

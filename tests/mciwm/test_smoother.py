@@ -5,14 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mciwm
-from mciwm import InputError, band, clutter, engines
+from mciwm import InputError, band, clutter, estimators
 from mciwm.blocks import dense
 from mciwm.blocks.block import Block
 from mciwm.classes.structures import Structure
-from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
 from mciwm.kernel import dense as compiled
-from mciwm.smoother.carriers import Windowed, carrier
+from mciwm.smoother.representations import Windowed, representation
 from mciwm.smoother.stretches import Horizon, horizon, smooth_block
 from mciwm.steering import dft_frequencies, tones
 
@@ -36,7 +35,7 @@ def scene(regimes, each, cells=3, snapshots=16, channels=8):
 
 
 def model_of(z, **options):
-    return resolve(Options(**options), z.shape[-1], z.shape[-2], np.isrealobj(z))
+    return estimators.make(Options(**options), z.shape[-1], z.shape[-2], np.isrealobj(z))
 
 
 def smoothed(z, reach=None, edges=(), icm=True, **options):
@@ -158,7 +157,7 @@ def test_a_class_of_ones_own_is_smoothed_too():
 def test_the_window_of_one_autoregression_gives_its_band_back(order, elements):
     _, z = scene(["coast"], 3, channels=12)
     model = model_of(z, classes=f"ar:{order}", elements=elements)
-    arrays, held = engines.filter_block(model, Block(z))[0], carrier(model, dense)
+    arrays, held = model.filter_block(Block(z))[0], representation(model, dense)
     assert isinstance(held, Windowed)
     window = held.read(arrays, np.ones(z.shape[:2], bool))[0]
     size = window.shape[-1]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mciwm import clutter
-from mciwm.filter.model import resolve
+from mciwm import clutter, estimators
+from mciwm.estimators.base import Estimator
 from mciwm.filter.options import Options
 
 FAULTS = {
@@ -28,10 +28,21 @@ def changing(rng, shape, real=False):
     return z
 
 
-def run(engine, block, state=None, **options):
+def kernel(estimator, *arguments):
+    return estimator.kernel(*arguments)
+
+
+def stand_in(estimator, *arguments):
+    return estimator.stand_in(*arguments)
+
+
+readable = Estimator.filter_block
+
+
+def run(engine, block, state=None, estimator="mciwm", **options):
     *_, snapshots, m = block.samples.shape
-    model = resolve(Options(**options), m, max(block.training, 1) * snapshots, np.isrealobj(block.samples))
-    return engine.filter_block(model, block, state)
+    sizes = m, max(block.training, 1) * snapshots, np.isrealobj(block.samples)
+    return engine(estimators.make(Options(**options), *sizes, estimator), block, state)
 
 
 def assert_agree(found, expected, tolerance):

@@ -23,7 +23,7 @@ from workflows.benchmarks import kills
 from workflows.benchmarks.archives import measure
 from workflows.benchmarks.detection_probability import SINR_DB, sinr_needed, with_targets
 from workflows.benchmarks.false_alarms import NAMES, print_table
-from workflows.benchmarks.ladder import scene
+from workflows.benchmarks.multimodel import scene
 from workflows.benchmarks.speed import process_time, simulated
 from workflows.benchmarks.spiky_clutter import sinr_loss_db
 

@@ -20,8 +20,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mciwm import clutter, kernel
-from mciwm.blocks import stream
 from mciwm.blocks.block import Block
+from mciwm.estimators.base import Estimator
 from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
 from mciwm.filter.training import windows
@@ -93,7 +93,7 @@ def estimator_rows(m: int) -> Iterator[tuple[str, str]]:
     block, few = (Block(z[:scans, :, None], 2 * m, steering=steering) for scans in (SCANS, 8))
     methods: dict[str, Callable[[], np.ndarray]] = {
         "MC-IWM, kernel": lambda: kernel.filter_block(model, block)[0]["icm"],
-        "MC-IWM, readable": lambda: stream.filter_block(model, few)[0]["icm"],
+        "MC-IWM, readable": lambda: Estimator(model).filter_block(few)[0]["icm"],
         "NumPy sample covariance": partial(numpy_script, z, steering),
         **{
             f"pyRiemann `{name}`": partial(rivals.from_pyriemann, training, name)

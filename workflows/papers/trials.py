@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mciwm import clutter
+from mciwm import clutter, estimators
 from mciwm.blocks.block import Block
-from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
-from mciwm.kernel import filter_block
 from mciwm.smoother.stretches import horizon, smooth_block
 
 CHANNELS, SNAPSHOTS = 8, 16
@@ -35,15 +33,15 @@ def simulate(seed: int | Sequence[int], truth: np.ndarray, runs: int, snapshots:
 def track(z: np.ndarray, edges: Sequence[int] = (), **options: Any) -> Track:
     """Run the compiled filter, with each trial as a range cell that trains on its own samples."""
     channels, snapshots = z.shape[-2:]
-    model = resolve(Options(**options), channels, snapshots, np.isrealobj(z))
-    arrays, _ = filter_block(model, Block(z.swapaxes(-1, -2), edges=tuple(edges)))
+    estimator = estimators.make(Options(**options), channels, snapshots, np.isrealobj(z))
+    arrays, _ = estimator.filter_block(Block(z.swapaxes(-1, -2), edges=tuple(edges)))
     return Track(arrays["icm"], arrays["class_posterior"])
 
 
 def smoothed(z: np.ndarray) -> np.ndarray:
     """The covariances of ``process --smooth``, on the same trials."""
-    model = resolve(Options(), z.shape[-2], z.shape[-1], np.isrealobj(z))
-    return smooth_block(model, Block(z.swapaxes(-1, -2)), len(z), {}, True, horizon(model))[0]["icm"]
+    estimator = estimators.make(Options(), z.shape[-2], z.shape[-1], np.isrealobj(z))
+    return smooth_block(estimator, Block(z.swapaxes(-1, -2)), len(z), {}, True, horizon(estimator))[0]["icm"]
 
 
 def error(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import xarray as xr
 
 from mciwm import InputError
@@ -59,23 +58,3 @@ def own_vectors(result: xr.Dataset) -> xr.DataArray:
     return vectors.drop_vars(
         [name for name, c in vectors.coords.items() if c.dims != ("steering",)]
     ).compute()
-
-
-def places(result: xr.Dataset, vectors: np.ndarray) -> np.ndarray | None:
-    """Where the vectors lie among the result's. None if some do not, and must be whitened anew."""
-    own = own_vectors(result).values
-    if own.shape[:-2] == vectors.shape[:-2]:
-        # One number for each vector finds its only possible twin, without comparing every pair.
-        probe = np.cos(np.arange(own.shape[-1]) ** 2 + 1.0) + 1j * np.sin(np.arange(own.shape[-1]) ** 1.5)
-        theirs, ours = ((each @ probe).reshape(-1, each.shape[-2]).sum(0) for each in (own, vectors))
-        nearest = np.array([np.abs(theirs - number).argmin() for number in ours])
-        nearest = np.arange(len(ours)) if np.array_equal(own, vectors) else nearest
-        distance = np.abs(own[..., nearest, :] - vectors).max(-1)
-        if (distance <= 8 * np.finfo(own.dtype).eps * np.abs(vectors).max(-1)).all():
-            return nearest
-    if "icm" not in result and "inverse_band" not in result:
-        raise InputError(
-            "new steering vectors need icm, and the result was stored without it. "
-            "Run `process` again with these vectors, or without --no-icm."
-        )
-    return None

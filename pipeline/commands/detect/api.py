@@ -5,7 +5,7 @@ import os
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mciwm.detectors import Detector
+from mciwm.cfar import Detector
 from pipeline import engine
 from pipeline.commands.detect.job import make_job
 from pipeline.commands.detect.plan import make_plan

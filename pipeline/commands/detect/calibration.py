@@ -11,10 +11,10 @@ from uuid import uuid4
 import numpy as np
 
 from mciwm import DataWarning, InputError
-from mciwm.detectors import Detector
+from mciwm.cfar import Detector
 from mciwm.thresholds import empirical
 from pipeline import engine
-from pipeline.commands.detect.step import FITTED_TO
+from pipeline.commands.detect.step import SCORES
 from pipeline.engine.budget import allot
 from pipeline.engine.job import Job
 
@@ -29,7 +29,7 @@ def calibrate(
 
     ``zone`` gives each range cell's. NaN for a zone or a kept position with too few data, if any has enough.
     """
-    dims = job.fields[FITTED_TO].dims
+    dims = job.fields[SCORES].dims
     kept, zones = [job.sizes[dim] for dim in dims[: dims.index("scan")]], int(zone[-1]) + 1
     scans, per_scan = job.sizes["scan"], job.sizes["range"] // zones * job.sizes.get("snapshot", 1)
     text = f"--calibrate {span.start}:{span.stop}"
@@ -43,7 +43,7 @@ def calibrate(
     vectors, room = job.sizes["steering"], max(HISTOGRAM_BYTES // (8 * empirical.BINS), 1)  # in histograms
     held = min(HISTOGRAM_BYTES, 8 * empirical.BINS * zones * vectors) + GRAPH_BYTES
     threads = allot([replace(job, fixed_bytes=job.fixed_bytes + held)], memory, None).workers
-    statistic = engine.lazy(job)[FITTED_TO].isel(scan=span).data
+    statistic = engine.lazy(job)[SCORES].isel(scan=span).data
     thresholds, tests = np.empty((*kept, zones, vectors)), np.empty((*kept, zones, vectors), int)
     wide, long = min(vectors, room), max(room // vectors, 1)
     for position, first, start in product(np.ndindex(*kept), range(0, zones, long), range(0, vectors, wide)):

@@ -34,8 +34,9 @@ def detect(results: tuple[str, ...], to: Destination, settings: Settings, runnin
 
     def prepare(path: str) -> tuple[Any, Iterable[str]]:
         result = open_stored(path, "icm")
-        work = make_job(result, make_plan(result, settings), running.memory)
-        return work, summary.plan(work)
+        plan = make_plan(result, settings)
+        work = make_job(result, plan, running.memory)
+        return work, summary.plan(work, plan.rule)
 
     def describe(outcome: Any) -> str:
         lines = [f"detections: {outcome.output}", *summary.outcome(outcome.tally, settings.pfa)]

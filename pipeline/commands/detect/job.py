@@ -7,64 +7,39 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm.detectors import Forms
-from mciwm.pairs import Pairs
-from mciwm.thresholds import Table, tabulate
-from mciwm.thresholds.ladder import Ladder
-from mciwm.thresholds.rises import Rises
-from mciwm.thresholds.smoothed import SmoothedTable
-from mciwm.thresholds.tracked import settling_scans
+from mciwm.cfar import Detector, define
+from mciwm.steering import is_per_bin
 from pipeline.commands.detect import seam
-from pipeline.commands.detect.aiming import own_vectors
 from pipeline.commands.detect.calibration import calibrate
 from pipeline.commands.detect.plan import HISTORY, Plan
-from pipeline.commands.detect.step import FITTED_TO, LAGGED, MISMATCH, PAST, Fitted, Step
+from pipeline.commands.detect.step import PAST, SCORES, Step, SurveyStep
+from pipeline.commands.detect.whitening import Stored
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest, digest_of_vectors
 from pipeline.geometry import sensor
-from pipeline.schema import PREFIX, VARIABLES, as_tested, independent_snapshots, ladder_of, stamp
+from pipeline.schema import PREFIX, VARIABLES, as_tested, kept_axes, stamp
 from pipeline.terminal.running import Running
 
 BLOCK_VALUES = 2**19  # the tests of a block, or the entries of its matrices
 SCRATCH_PER_VALUE = 80  # bytes
 
-_STATISTICS = {
-    "amf": "adaptive matched filter",
-    "kelly": "Kelly's GLRT",
-    "ace": "adaptive coherence estimator",
-}
 _OURS = ("statistic", "threshold", "detection", "tested", "sinr", "structure_index", "capon_power")
 
 
 def make_job(result: xr.Dataset, plan: Plan, memory: int = Running.memory) -> Job:
-    """The job that tests ``result``. Thresholds from the data are fitted here, within ``memory``."""
-    result, lag = as_tested(result)
-    kept = tuple(str(dim) for dim in result["quality"].dims if dim not in ("scan", "range"))
-    ladder = ladder_of(result)
-    rule, rises = _rules(result, plan, kept, ladder)
-    if result.attrs.get(PREFIX + "smooth"):
-        rule = _for_smoothed(rule, result)
-    step = Step(
-        plan.detector,
-        plan.pfa,
-        rule,
-        kept,
-        own=result.attrs[PREFIX + "training"] == 0,
-        lag=lag,
-        vectors=plan.bank.vectors.values,
-        stored=plan.stored,
-        stored_vectors=own_vectors(result).values,
-        dtype=result["mahalanobis"].dtype,
-        rises=rises,
-        ladder=ladder,
-        shortcut=plan.stored is None and plan.bank.shortcut,
-        compressed=result.attrs[PREFIX + "training"] > 0
-        and result.attrs.get(PREFIX + "pulse_cells", 0) > result.attrs[PREFIX + "guard"],
-    )
+    """The job that tests ``result``. A rule that is fitted to the data is fitted here, within ``memory``."""
+    (result, lag), asked = as_tested(result), plan.rule.request
+    step = Step(plan.rule, plan.whitening, plan.bank.vectors.values, tuple(kept_axes(result)), lag)
     work = _lay_out(result, step, _frame(result, plan))
-    if isinstance(rule, Fitted) and plan.calibrate:
-        work = _calibrated(work, step, rule, plan.calibrate, result, memory)
-    work = seam.joined(work, result)
+
+    def survey(scale: Detector, zone: np.ndarray) -> np.ndarray:
+        scores = replace(work, step=SurveyStep(**vars(step)), fields={SCORES: work.fields["statistic"]})
+        return calibrate(seam.joined(scores, result), scale, asked.pfa, asked.span, zone, memory)
+
+    rule = plan.rule.fitted(survey)
+    if table := rule.table():
+        stored = xr.Variable((*step.kept, *table[0]), table[1], {"long_name": f"threshold, {rule.TITLE}"})
+        work = replace(work, frame=work.frame.assign(threshold=stored))
     identity = {
         "command": "detect",
         "fingerprint": result.encoding.get("fingerprint") or digest([result.attrs, dict(result.sizes)]),
@@ -72,126 +47,56 @@ def make_job(result: xr.Dataset, plan: Plan, memory: int = Running.memory) -> Jo
         "steering": "#" + digest_of_vectors(step.vectors),
         **plan.bank.sensor.record(),
     }
-    return replace(work, identity=identity)
-
-
-def _calibrated(work: Job, step: Step, rule: Fitted, span: slice, result: xr.Dataset, memory: int) -> Job:
-    """The job with its thresholds fitted, and with a place to store them."""
-    statistic = work.fields["statistic"]
-    survey = seam.joined(replace(work, fields={FITTED_TO: statistic}), result)
-    thresholds = calibrate(survey, "amf" if rule.scaled else step.detector, step.pfa, span, rule.zone, memory)
-    work = replace(work, step=replace(step, rule=replace(rule, thresholds=thresholds)))
-    attrs = {"long_name": "threshold, fitted to the data"}
-    if rule.scaled:
-        return replace(work, fields={**work.fields, "threshold": Field(statistic.dims, step.dtype, attrs)})
-    stored = xr.Variable((*step.kept, "range", "steering"), thresholds, attrs)
-    stored = stored.isel(range=rule.zone if rule.zone.any() else 0)
-    return replace(work, frame=work.frame.assign(threshold=stored))
-
-
-def _rules(
-    result: xr.Dataset, plan: Plan, kept: tuple[str, ...], ladder: Ladder | None
-) -> tuple[Table | Fitted | None, Rises | None]:
-    channels, snapshots = result.sizes["channel"], independent_snapshots(result.attrs)
-    real = result["samples"].dtype.kind != "c"
-    single_scan = result.attrs.get(PREFIX + "estimator") == "scm"
-    if plan.calibrate:
-        shape = (*(result.sizes[dim] for dim in kept), plan.zones, plan.bank.vectors.sizes["steering"])
-        wait = (
-            0
-            if single_scan or "ar_order" in result
-            else settling_scans(plan.detector, channels, snapshots, real)
-        )
-        cells = result.sizes["range"]
-        # Without zones, programs count on one stored threshold for each steering vector.
-        scaled = plan.detector == "kelly" and plan.zones > 1
-        return Fitted(np.full(shape, np.inf), np.arange(cells) * plan.zones // cells, wait, scaled), None
-    if single_scan:
-        return None, None
-    if ladder:
-        return ladder.table(plan.detector, plan.pfa), None if plan.detector == "ace" else ladder.rises()
-    classes = [str(name) for name in result["structure"].values]
-    table = tabulate(plan.detector, plan.pfa, channels, snapshots, classes, real=real)
-    # A result of the first release that trained on neighbours cannot show a rise.
-    if plan.detector == "ace" or (result.attrs[PREFIX + "training"] and "training_power" not in result):
-        return table, None
-    return table, Rises.of(channels, snapshots, classes, real)
-
-
-def _for_smoothed(rule: Table | Fitted | None, result: xr.Dataset) -> Table | Fitted | None:
-    """A smoothed estimate need not settle after a start."""
-    if isinstance(rule, Table):
-        return SmoothedTable.of(rule, independent_snapshots(result.attrs))
-    return rule and replace(rule, lookback=0)
+    return seam.joined(replace(work, step=replace(step, rule=rule), identity=identity), result)
 
 
 def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
-    cell, count = (*step.kept, "scan", "range"), step.vectors.shape[-2]
+    rule, (*_, count, m), snapshots = step.rule, step.vectors.shape, result.sizes.get("snapshot", 1)
+    cell = (*step.kept, "scan", "range")
     test = (*cell, *["snapshot"] * ("snapshot" in result["mahalanobis"].dims), "steering")
-    sizes = {dim: result.sizes[dim] for dim in test} | {"steering": count}
-    classes = [str(name) for name in result["structure"].values]
+    fields = _fields(step, cell, test, result["mahalanobis"].dtype)
+    scan_dims = dict.fromkeys((*HISTORY, *rule.history), PAST) | step.whitening.inputs
+    scan_dims |= dict.fromkeys(("mahalanobis", *rule.inputs), "scan")
+    values = (
+        snapshots * max(count, rule.request.vectors.shape[-2])
+        + step.whitening.scratch
+        + rule.scratch(snapshots)
+    )
+    if "capon_power" in fields and rule.request.record["training"]:
+        scan_dims["samples"], values = "scan", values + m * (m + count) // 2
+    chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
+    return Job(
+        frame=frame,
+        fields=fields,
+        sizes={dim: result.sizes[dim] for dim in test} | {"steering": count},
+        chunks=chunks,
+        along="scan",
+        step=step,
+        inputs={name: _input(result, name, step.kept, scan_dim) for name, scan_dim in scan_dims.items()},
+        needs=step.needs,
+        stateful=False,
+        scratch_bytes=SCRATCH_PER_VALUE * values * math.prod(chunks.values()),
+        fixed_bytes=3 * (step.vectors.nbytes + rule.request.vectors.nbytes),
+    )
+
+
+def _fields(step: Step, cell: tuple[str, ...], test: tuple[str, ...], dtype: np.dtype) -> dict[str, Field]:
+    rule, classes = step.rule, step.rule.request.classes
     flags = {"flag_values": np.arange(len(classes), dtype="uint8"), "flag_meanings": " ".join(classes)}
     fields = {
-        "statistic": Field(test, step.dtype, {"long_name": _STATISTICS[step.detector]}),
-        "threshold": Field(
-            test if step.guarded else cell, step.dtype, {"long_name": "threshold, from the model"}
-        ),
+        "statistic": Field(test, dtype, {"long_name": define(rule.request.detector).title}),
+        "threshold": Field(test if rule.axes else cell, dtype, {"long_name": f"threshold, {rule.TITLE}"}),
         "detection": Field(test, np.dtype(bool), {"long_name": "the statistic exceeds the threshold"}),
         "tested": Field(cell, np.dtype(bool), {"long_name": "the false-alarm rate can be vouched for"}),
         "sinr": Field(test, np.dtype("float32"), {"long_name": "estimated SINR", "units": "dB"}),
         "structure_index": Field(cell, np.dtype("uint8"), {"long_name": "the estimate's class", **flags}),
+        # From which `track` takes broadband sources.
+        "capon_power": Field(
+            (*cell, "steering"), np.dtype("float32"), {"long_name": "Capon power", "units": "dB"}
+        ),
     }
-    if step.vectors.ndim > 2:  # from which `track` takes broadband sources
-        attrs = {"long_name": "Capon power", "units": "dB"}
-        fields["capon_power"] = Field((*cell, "steering"), np.dtype("float32"), attrs)
-    if isinstance(step.rule, Fitted):
-        del fields["threshold"]
-
-    scan_dims = dict.fromkeys(HISTORY, PAST) | {"mahalanobis": "scan"}
-    if step.stored is not None or step.guarded:
-        scan_dims |= dict.fromkeys(Forms._fields, "scan")
-    if step.stored is None or step.guarded or step.vectors.ndim > 2:
-        scan_dims["samples"] = "scan"
-    if step.guarded and not step.lag:
-        scan_dims[MISMATCH] = "scan"
-    if step.rises and not step.own:
-        scan_dims["training_power"] = "scan"
-    if step.stored is None:
-        scan_dims["icm" if "icm" in result else "inverse_band"] = LAGGED
-    if step.ladder and step.ladder.orders:
-        scan_dims["ar_order"] = PAST
-    inputs = {name: _input(result, name, step.kept, scan_dim) for name, scan_dim in scan_dims.items()}
-
-    m = result.sizes["channel"]
-    values = sizes.get("snapshot", 1) * max(count, step.stored_vectors.shape[-2], m * step.guarded)
-    if "inverse_band" in inputs:
-        values += result.sizes["band_row"] * result.sizes["band_lag"] + sizes.get("snapshot", 1) * m
-    if step.vectors.ndim > 2 and not step.own:
-        values += m * (m + count) // 2
-    if isinstance(step.shortcut, Pairs):
-        values += 2 * m * len(step.shortcut.spatial) // 5
-    if step.guarded and step.ladder:
-        values += min(m, sizes.get("snapshot", 1)) ** 2 // 2
-    if "icm" in inputs and step.in_kernel and not step.guarded:
-        values += m * m // 8  # the kernel whitens them where they lie
-    elif "icm" in inputs or (step.guarded and not step.ladder):
-        # A matrix's entry takes about half the scratch of a test.
-        values += m * (m + (m if isinstance(step.shortcut, Pairs) else count)) // 2
-    chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
-    scratch = SCRATCH_PER_VALUE * values * math.prod(chunks.values())
-    return Job(
-        frame,
-        fields,
-        sizes,
-        chunks,
-        "scan",
-        step,
-        inputs,
-        step.needs,
-        stateful=False,
-        scratch_bytes=scratch,
-        fixed_bytes=3 * (step.vectors.nbytes + step.stored_vectors.nbytes),
-    )
+    wanted = {"threshold": rule.axes is not None, "capon_power": is_per_bin(step.vectors)}
+    return {name: field for name, field in fields.items() if wanted.get(name, True)}
 
 
 def _input(result: xr.Dataset, name: str, kept: tuple[str, ...], scan_dim: str) -> xr.Variable:
@@ -233,7 +138,7 @@ def _frame(result: xr.Dataset, plan: Plan) -> xr.Dataset:
     outdated = {PREFIX + name for name in sensor.remembered_in(result.attrs)}
     attrs = {name: value for name, value in result.attrs.items() if name not in outdated}
     attrs |= stamp("detections", plan.record | known.record() | origin)
-    if plan.stored is None or len(plan.stored) != result.sizes["steering"]:
+    if not isinstance(plan.whitening, Stored) or vectors.sizes["steering"] != result.sizes["steering"]:
         attrs.pop(PREFIX + "steering", None)
     described = xr.Variable(
         vectors.dims, vectors.values, {"long_name": VARIABLES["steering_vector"].long_name}

@@ -1,69 +1,75 @@
 """What is asked of a result, checked against what it holds."""
 
-import warnings
 from dataclasses import dataclass
+from importlib import import_module
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mciwm import DataWarning, InputError
-from mciwm.detectors import Detector, Forms
+from mciwm import InputError, estimators
+from mciwm.cfar import ACE, KELLY
+from mciwm.detectors import Forms
 from mciwm.thresholds import laws
+from mciwm.thresholds.rule import Request, Rule
 from pipeline.commands.detect import aiming
 from pipeline.commands.detect.settings import Settings
+from pipeline.commands.detect.whitening import Whitening, whitening
 from pipeline.geometry.bank import Bank
-from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, as_tested
+from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, as_tested, independent_snapshots, stamped
 
-HISTORY = ("effective_snapshots", "class_posterior", "change_probability", "quality")
+HISTORY = ("effective_snapshots", "class_posterior", "quality")  # which every test reads
 
 
 @dataclass(frozen=True)
 class Plan:
-    detector: Detector
-    pfa: float
-    calibrate: slice | None  # the scans that thresholds are fitted on; None: they come from the model
-    zones: int  # the stretches of range that they are fitted in
+    threshold: str  # the rule's name
+    rule: Rule
     bank: Bank
-    # The vectors' positions among the result's, or None if their forms must be computed anew.
-    stored: np.ndarray | None
+    whitening: Whitening
 
     @property
     def record(self) -> dict[str, Any]:
         """The settings as attributes."""
+        asked = self.rule.request
         return {
-            "detector": self.detector,
-            "pfa": self.pfa,
-            "threshold": "data" if self.calibrate else "model",
-            "calibrate": self.calibrate and f"{self.calibrate.start}:{self.calibrate.stop}",
-            "zones": self.zones if self.zones > 1 else None,
-        }
+            "detector": asked.detector,
+            "pfa": asked.pfa,
+            "threshold": self.threshold,
+        } | self.rule.record()
 
 
 def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
     """Fill in the defaults that depend on the result, and refuse what cannot be done with it."""
     _check_result(result)
-    from_data = settings.threshold == "data" or settings.calibrate is not None or settings.zones is not None
-    if (zones := int(settings.zones or 1)) > result.sizes["range"]:
-        raise InputError(
-            f"--zones {zones} is more than the result's {result.sizes['range']} range cells. Give fewer."
-        )
-    span = _span(settings.calibrate, result.sizes["scan"]) if from_data else None
-
-    compound = result.attrs.get(PREFIX + "clutter") == "compound"
-    detector: Any = settings.detector or ("ace" if compound and result.sizes["channel"] > 1 else "kelly")
-    laws.check(detector, settings.pfa, result.sizes["channel"])
-    if compound and detector != "ace" and span is None:
-        warnings.warn(
-            f"the clutter is compound, and its spikes will give {detector} far more false alarms "
-            "than asked for. Use --detector ace, or --threshold data.",
-            DataWarning,
-            stacklevel=3,
-        )
+    result, record = as_tested(result)[0], stamped(result.attrs)
+    spiky = record.get("clutter") == "compound" and result.sizes["channel"] > 1
+    request = Request(
+        detector=settings.detector or (ACE if spiky else KELLY),
+        pfa=float(settings.pfa),
+        span=_span(settings.calibrate, result.sizes["scan"]),
+        zones=int(settings.zones or 1),
+        estimator=estimators.that_wrote(record),
+        record=record,
+        variables=set(map(str, result)),
+        classes=[str(name) for name in result["structure"].values],
+        cells=result.sizes["range"],
+        snapshots=independent_snapshots(result.attrs),
+        real=result["samples"].dtype.kind != "c",
+        vectors=aiming.own_vectors(result).values,
+    )
+    laws.check(request.detector, request.pfa, request.channels)
+    name = settings.threshold or ("model" if settings.calibrate is settings.zones is None else "data")
+    rule = import_module(f"mciwm.thresholds.{name}").rule(request)
+    _require(result, [*rule.history, *rule.inputs])
     bank = aiming.aim(result, settings)
-    stored = aiming.places(as_tested(result)[0], bank.vectors.values)
-    return Plan(detector, float(settings.pfa), span, zones, bank, stored)
+    return Plan(name, rule, bank, whitening(result, request.vectors, bank))
+
+
+def _require(result: xr.Dataset, needed: list[str]) -> None:
+    if lacking := [name for name in needed if name not in result]:
+        raise InputError(f"the result lacks {', '.join(lacking)}. Keep every variable but icm.")
 
 
 def _check_result(result: xr.Dataset) -> None:
@@ -73,11 +79,9 @@ def _check_result(result: xr.Dataset) -> None:
             "Give a cube to pipeline.process first, and a path to pipeline.open_result."
         )
     needed = [*HISTORY, *Forms._fields, "samples", "steering_vector"]
-    needed += ["ar_order", "training_power"] if PREFIX + "ar_orders" in result.attrs else []
     if result.attrs.get(PREFIX + "smooth") and result.attrs[PREFIX + "training"] == 0:
-        needed += [HELD_OUT + name for name in (*needed, "mismatch") if HELD_OUT + name in VARIABLES]
-    if lacking := [name for name in needed if name not in result]:
-        raise InputError(f"the result lacks {', '.join(lacking)}. Keep every variable but icm.")
+        needed += [HELD_OUT + name for name in needed if HELD_OUT + name in VARIABLES]
+    _require(result, needed)
     for dim in ("scan", "range", "steering", "structure", "channel"):
         if not result.sizes.get(dim):
             raise InputError(f"the result has no {dim} axis, or an empty one. Select with a slice or a list.")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mciwm import InputError
+from mciwm.cfar import ACE, DETECTORS, KELLY
 from mciwm.options import check, count, option
 from pipeline.geometry.settings import Geometry
 from pipeline.terminal.running import output_option
@@ -16,7 +17,7 @@ THRESHOLDS = "Thresholds"
 class Settings(Geometry):
     pfa: float = option(1e-4, "False-alarm probability of each test.", "P", positive=True, most=1)
     detector: Any = option(
-        None, "The test.", words=("amf", "kelly", "ace"), shown="kelly; ace for compound clutter"
+        None, "The adaptive CFAR test.", words=DETECTORS, shown=f"{KELLY}; {ACE} for compound clutter"
     )
     steering: Any = option(
         None, "dft, dft:K, frequencies, or a file of vectors.", "SPEC", shown="the result's", file=True
@@ -24,7 +25,7 @@ class Settings(Geometry):
     threshold: str | None = option(
         None,
         "Where thresholds come from.",
-        words=("model", "data"),
+        words=("model", "data"),  # the modules of mciwm.thresholds that make a rule
         shown="model; data with --calibrate or --zones",
         group=THRESHOLDS,
     )

@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from mciwm.thresholds.rule import Rule
 from pipeline.engine.job import Job
 from pipeline.schema import stamped
 
 _UNTESTED = {
     "missing": "with no sample, or no estimate yet",
+    "rounded": "whose matrices single precision has spoilt. "
+    "Give `process` these vectors, or --precision double",
     "untrained": "with no training data",
     "singular": "with dead or dependent channels",
     "unsettled": "with too few snapshots since a start or a change",
@@ -15,12 +18,10 @@ _UNTESTED = {
 _LABELS = {"prf": "pulses at {:g} Hz", "spacing": "elements {:g} m apart", "carrier": "a carrier of {:g} Hz"}
 
 
-def plan(job: Job) -> Iterator[str]:
+def plan(job: Job, rule: Rule) -> Iterator[str]:
     attrs = stamped(job.frame.attrs)
     yield f"result: {attrs['result']}, " + " × ".join(f"{dim} {size:,}" for dim, size in job.sizes.items())
-    source = f"fitted to scans {attrs['calibrate']}" if attrs["threshold"] == "data" else "from the model"
-    source += f", in {attrs['zones']} zones of range" if "zones" in attrs else ""
-    yield f"detector: {attrs['detector']}, pfa {attrs['pfa']:g} a test, thresholds {source}"
+    yield f"detector: {attrs['detector']}, pfa {attrs['pfa']:g} a test, thresholds {rule.describe()}"
     if attrs.get("smooth") and not attrs["training"]:
         yield "  the result was smoothed from its cells' own samples, so what lasts two scans is no alarm"
     if known := [text.format(attrs[name]) for name, text in _LABELS.items() if name in attrs]:
@@ -52,9 +53,4 @@ def caution(tally: Counter[str]) -> str | None:
         return "most cells went untested. Leave the dead or dependent channels out with `process --select`."
     if tally["unsettled"] > tally["cells"] / 2:
         return "most cells went untested. Give the filter more snapshots a scan, or try --threshold data."
-    if tally["rounded"] > tally["cells"] / 100:
-        return (
-            f"{tally['rounded']:,} cell-scans went untested, since single precision cannot hold their "
-            "covariance for new steering vectors. Give `process` these vectors, or --precision double."
-        )
     return None

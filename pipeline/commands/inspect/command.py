@@ -28,13 +28,13 @@ def inspect(path: str, settings: Settings, reading: Reading) -> int:
 
 
 def _further() -> list[str]:
-    """The next command takes the same config, and --auto unless that says otherwise."""
+    """The next command takes the same config, and --auto unless that chooses for itself."""
     if not (files := config_files()):
         return ["--auto"]
     from pipeline.terminal import config
 
     settled = config.tables(files[0], click.get_current_context()).get("process", {})
-    return ["--config", files[0], *["--auto"] * ("auto" not in settled and settled.get("estimator") != "scm")]
+    return ["--config", files[0], *["--auto"] * (not settled.keys() & {"auto", "estimator"})]
 
 
 def _verify(path: str) -> int:

@@ -12,12 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from mciwm import InputError
+from mciwm.estimators import ESTIMATORS
 from mciwm.filter.options import MAX_CHANNELS
 from pipeline.commands.process.settings import Settings
 from pipeline.cube import stated
 from pipeline.cube.selection import ORIGINAL, POSITION
 from pipeline.results import open_stored
-from pipeline.schema import stamped
+from pipeline.schema import settings_of
 
 RATES, DRIFT = {"sample_rate", "prf", "carrier"}, 1e-3  # a recorder may state the rate that it measured
 BASIS = "as in the result that this one continues"
@@ -31,14 +32,9 @@ def open_previous(result: str | os.PathLike | xr.Dataset) -> xr.Dataset:
     return previous
 
 
-def settings_of(previous: xr.Dataset) -> dict[str, Any]:
-    """The first release took every sample for independent, and did not record that."""
-    return {"oversampling": 1.0} | stamped(previous.attrs)
-
-
 def inherit(previous: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
     """The earlier result's values of these settings: a stream keeps its first choice."""
-    return {name: value for name, value in settings_of(previous).items() if name in names}
+    return {name: value for name, value in settings_of(previous.attrs).items() if name in names}
 
 
 def with_orders(settings: dict[str, Any]) -> dict[str, Any]:
@@ -50,8 +46,12 @@ def with_orders(settings: dict[str, Any]) -> dict[str, Any]:
 
 def with_automatic(settings: Settings, previous: xr.Dataset | None) -> Settings:
     """If either run has --auto, the earlier result's settings stand for those that it decides."""
-    earlier = {} if previous is None else settings_of(previous)
-    if previous is None or not (settings.auto or earlier.get("auto")) or settings.estimator == "scm":
+    earlier = {} if previous is None else settings_of(previous.attrs)
+    if (
+        previous is None
+        or not (settings.auto or earlier.get("auto"))
+        or not ESTIMATORS[settings.estimator].tunable
+    ):
         return settings
     earlier = with_orders(earlier)
     names = [name for name in DECIDED if name in earlier and getattr(settings, name) is None]
@@ -68,8 +68,11 @@ def require_fit(
     before = _facts(previous.samples) | inherit(previous, list(record))
     now = _facts(cube) | dict(record)
     if "reading" in cube.encoding:
-        before, now = before | _transform(settings_of(previous)), now | _transform(cube.encoding["reading"])
-    then = stated.quantities(previous.attrs) | settings_of(previous)
+        before, now = (
+            before | _transform(settings_of(previous.attrs)),
+            now | _transform(cube.encoding["reading"]),
+        )
+    then = stated.quantities(previous.attrs) | settings_of(previous.attrs)
     rates = stated.quantities(cube.attrs) | dict(sensor)
     for name in RATES & then.keys() & rates.keys():
         if not isclose(then[name], rates[name], rel_tol=DRIFT):

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from math import ceil
 
-import numpy as np
-
-from mciwm.filter.ladder.rungs import rungs
-from mciwm.filter.model import Model
 from pipeline.commands.process.plan import Plan
 from pipeline.cube import bins
 from pipeline.geometry.bank import in_words
+
+ENGINES = {
+    "kernel": "the compiled kernel",
+    "readable": "the readable filter, which is far slower. The kernel has no own classes or merging",
+}
 
 
 def describe(plan: Plan) -> Iterator[str]:
@@ -30,7 +31,11 @@ def describe(plan: Plan) -> Iterator[str]:
         yield "oversampling: 1, so the snapshots count as independent"
     if "oversampling" in plan.choices:
         yield f"  {plan.choices['oversampling']}"
-    yield from ["estimator: each scan's sample covariance"] if plan.single_scan else _filter(plan)
+    for name, line in plan.estimator.describe().items():
+        if line:
+            yield f"{name.replace('_', ' ')}: {line}"
+        if name in plan.choices:
+            yield f"  chosen {plan.choices[name]}"
     if plan.horizon:
         yield f"smoothing: each scan also draws on the next {plan.horizon.look_ahead} scans or more"
         if not plan.training:
@@ -44,41 +49,5 @@ def describe(plan: Plan) -> Iterator[str]:
     if span := in_words(plan.bank):
         yield f"  over {span}"
     elif record["steering"] == "dft" and "vector_pulse" in plan.cube.coords:
-        yield "  a vector is pulses × elements. For tones along each of those, give --dopplers or --prf"
-    if model.compiled:
-        yield "engine: the compiled kernel"
-    else:
-        yield "engine: the readable filter, which is far slower. The kernel has no own classes or merging"
-
-
-def _filter(plan: Plan) -> Iterator[str]:
-    model, options = plan.model, plan.model.options
-    names = ", ".join(family.name for family in model.classes)
-    switching = f"stay {options.stay:g}" if options.transition is None else "the given transition matrix"
-    prior = f"{options.prior_power:g}" if options.prior_power else "from the data"
-    drift = f"{model.tau:g}, a memory of about {model.memory:.1f} scans"
-    if model.learns:
-        memories = np.array([rung.memories for rung in rungs(model)])
-        drift = f"learnt in each cell, as a memory of {memories.min():.3g} to {memories.max():,.0f} scans"
-    lines = {
-        "classes": f"{names}; {switching}" + f"; {options.components} components each" * (not model.laddered),
-        "ar": _autoregression(model),
-        "tau": drift,
-        "least_memory": f"{options.least_memory:g} scans" if options.least_memory else "",
-        "restart": f"{options.restart:g} a scan; prior power {prior}",
-        "clutter": options.clutter + (", with outliers censored" if options.censor else ""),
-    }
-    for name, line in lines.items():
-        if line:
-            yield f"{name.replace('_', ' ')}: {line}"
-        if name in plan.choices:
-            yield f"  chosen {plan.choices[name]}"
-
-
-def _autoregression(model: Model) -> str:
-    if model.ar is None:
-        return ""
-    orders, j = ", ".join(map(str, model.ar.orders)), model.ar.elements
-    return f"orders {orders}, along " + (
-        "the channels" if j == 1 else f"{model.channels // j} pulses of {j} channels"
-    )
+        yield "  a vector is pulses × elements (STAP). For tones along each, give --dopplers or --prf"
+    yield f"engine: {ENGINES[record['engine']]}"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm import engines
 from mciwm.blocks.packing import LANES
-from mciwm.classes.structures import Structure
-from mciwm.filter.ladder.rungs import band_shape
+from mciwm.estimators.base import Tile
+from mciwm.smoother.representations import stored_band_shape
 from pipeline.commands.process.plan import Plan
+from pipeline.commands.process.smoothing import smoothed
 from pipeline.commands.process.step import Step
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest_of_vectors
@@ -25,6 +25,14 @@ BLOCK_BYTES = 24_000_000
 SMALL_BLOCK_BYTES = 3_000_000  # below this, a block's fixed costs outweigh a second core
 BLOCK_SCANS = 64  # the state that is saved after a block is then a few percent of its output
 COMPILER_BYTES = 330_000_000  # numba, at the peak of the first run's compilation
+OPTIONAL = (
+    "icm",
+    "spikiness",
+    "censored",
+    "ar_order",
+    "memory",
+    "inverse_band",
+)  # an estimator names its own
 # Attributes that describe the samples' variable, and would mislead on the result as a whole.
 OWN_ATTRIBUTES = {"units", "long_name", "standard_name", "coordinates"}
 OWN_ATTRIBUTES |= {"valid_range", "valid_min", "valid_max"}
@@ -37,13 +45,12 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         "channel_conj": model.channels,
         "structure": len(model.classes),
         "steering": plan.steering.sizes["steering"],
-        "state_entry": engines.state_size(model),
+        "state_entry": plan.estimator.state_size,
     }
     if "inverse_band" in fields:
         sizes["band_row"], sizes["band_lag"] = _band_shape(plan)
     step = Step(
-        model,
-        plan.single_scan,
+        plan.estimator,
         plan.training,
         plan.guard,
         sizes["range"],
@@ -51,7 +58,7 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         plan.edges,
         fields,
         warn,
-        plan.bank.shortcut if model.laddered else False,
+        plan.bank.shortcut,
     )
     inputs = {"samples": cube.variable}
     if plan.previous is not None:
@@ -68,30 +75,22 @@ def make_job(plan: Plan, warn: bool = False) -> Job:
         step=step,
         inputs=inputs,
         needs=step.needs,
-        scratch_bytes=_scratch_bytes(plan, sizes, chunks),
+        scratch_bytes=plan.estimator.scratch_bytes(_tile(plan, sizes, chunks)),
         fixed_bytes=COMPILER_BYTES + 3 * plan.steering.nbytes,
         identity=_identity(plan),
         remarks={"oversampling": UNDISCOUNTED} if plan.model.oversampling > 1 else {},
         sources=cube.encoding.get("files", ()),
         lead_in=None if plan.horizon or plan.previous is None else lead_in.of(plan.previous, fields, sizes),
     )
-    if plan.horizon is None:
-        return job
-    from pipeline.commands.process import smoothing  # and with it the readable filter, and SciPy
-
-    return smoothing.smoothed(job, step, plan.horizon)
+    return smoothed(job, step, plan.horizon) if plan.horizon else job
 
 
 def _kept(cube: xr.DataArray) -> tuple[str, ...]:
     return tuple(map(str, cube.dims[: cube.dims.index("scan")]))
 
 
-def _band_shape(plan: Plan) -> tuple[int, int]:
-    if plan.horizon is None:
-        return band_shape(plan.model)
-    from mciwm.smoother.carriers import stored_band_shape
-
-    return stored_band_shape(plan.model)
+def _band_shape(plan: Plan) -> tuple[int, ...]:
+    return stored_band_shape(plan.estimator) if plan.horizon else plan.estimator.band or ()
 
 
 def _dtype(plan: Plan, name: str) -> np.dtype:
@@ -118,15 +117,8 @@ def _attrs(plan: Plan, name: str) -> dict[str, Any]:
 
 
 def _fields(plan: Plan) -> dict[str, Field]:
-    wanted = {
-        "icm": plan.settings.icm,
-        "spikiness": plan.model.compound,
-        "censored": plan.model.options.censor,
-        "ar_order": plan.model.ar is not None,
-        "memory": plan.model.learns,
-        "inverse_band": plan.model.banded and not plan.settings.icm,
-        "steering_vector": False,  # small, and so in the frame
-    }
+    own = plan.estimator.variables(plan.settings.icm)
+    wanted = {name: name in own for name in OPTIONAL} | {"steering_vector": False}  # which is in the frame
     held_out = plan.settings.smooth and not plan.training
     wanted |= {
         name: held_out and wanted.get(name.removeprefix(HELD_OUT), True)
@@ -178,24 +170,14 @@ def _identity(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _matrices(plan: Plan) -> int:
-    """The entries of the matrices that a cell-scan yields, whether or not they are stored."""
-    model = plan.model
-    if not model.laddered:
-        return model.channels**2
-    return prod(band_shape(model)) + model.channels**2 * (plan.settings.icm or not model.compiled)
-
-
 def _chunks(plan: Plan, sizes: dict[str, int]) -> dict[str, int]:
     """Blocks of about BLOCK_BYTES, in enough tiles to keep several workers busy."""
     m, cells, scans = sizes["channel"], sizes["range"], sizes["scan"]
     per_scan = 16 * (
-        _matrices(plan) + (m + sizes["steering"]) * (sizes.get("snapshot", 1) + 1)
+        plan.estimator.entries(plan.settings.icm) + (m + sizes["steering"]) * (sizes.get("snapshot", 1) + 1)
     )  # of one cell
     # Slower paths take smaller blocks, or a kill would lose minutes of work.
-    closed_form = all(isinstance(family, Structure) for family in plan.model.families)
-    slowness = 1 if plan.model.compiled else 16 if closed_form else 2048
-    room = max(BLOCK_BYTES // slowness // per_scan, 1)  # cell-scans
+    room = max(BLOCK_BYTES // plan.estimator.slowness // per_scan, 1)  # cell-scans
     length = min(scans, BLOCK_SCANS)
 
     shared = max(cells // 8, SMALL_BLOCK_BYTES // per_scan // scans, LANES * isqrt(cells // LANES))
@@ -204,25 +186,7 @@ def _chunks(plan: Plan, sizes: dict[str, int]) -> dict[str, int]:
     return dict.fromkeys(_kept(plan.cube), 1) | {"range": width, "scan": even_chunk(scans, room // width)}
 
 
-def _scratch_bytes(plan: Plan, sizes: dict[str, int], chunks: dict[str, int]) -> int:
-    """What a step holds besides its input and its output."""
-    model, m, snapshots = plan.model, plan.model.channels, sizes.get("snapshot", 1)
-    halo = 2 * (plan.training + plan.guard) if plan.training else 0
-    samples = 16 * prod([chunks["scan"], min(chunks["range"] + halo, sizes["range"]), snapshots, m])
-    tests = (snapshots + 1) * (sizes["steering"] + 1)
-    outputs = 16 * chunks["scan"] * chunks["range"] * (_matrices(plan) + tests)
-    state = 8 * sizes["state_entry"]
-    if not model.compiled:
-        from mciwm.blocks.stream import scratch_bytes
-
-        draws = max(getattr(family, "draws", 0) for family in model.classes)
-        return 2 * outputs + chunks["range"] * scratch_bytes(model) + 128 * draws * m * m
-    if model.laddered:
-        lags = band_shape(model)[1]
-        lanes = LANES * (
-            state // 2 + 16 * (5 * _matrices(plan) + m * (lags + 2 * model.snapshots + 2 * snapshots))
-        )
-        steered = 64 * chunks["scan"] * chunks["range"] * snapshots * (m + sizes["steering"])
-        return 3 * samples + lanes + steered + outputs + 2 * state * chunks["range"]
-    lanes = LANES * (2 * state + 16 * (6 * m * m + 2 * m * (model.snapshots + sizes["steering"]) + tests))
-    return 3 * samples + lanes + outputs * (plan.settings.precision == "single")
+def _tile(plan: Plan, sizes: dict[str, int], chunks: dict[str, int]) -> Tile:
+    halo, stored = 2 * (plan.training + plan.guard) if plan.training else 0, plan.settings
+    read, vectors = min(chunks["range"] + halo, sizes["range"]), (sizes.get("snapshot", 1), sizes["steering"])
+    return Tile(chunks["scan"], chunks["range"], read, *vectors, stored.icm, stored.precision == "single")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mciwm import InputError
+from mciwm.estimators import DEFAULT, ESTIMATORS
 from mciwm.filter.options import LEARN, Options
 from mciwm.options import AUTO, EVERYDAY, amended, count, declared, given, option
 from pipeline.geometry.settings import Geometry
@@ -43,7 +44,11 @@ class Settings(Geometry, Options):
         Options, "oversampling", default=AUTO, kind=float, words=(AUTO,), group=TRAINING
     )
     edges: Any = option((), "Scans at which the clutter is known to change.", "LIST")
-    estimator: str = option("mciwm", "scm is the sample covariance, for comparison.", words=("mciwm", "scm"))
+    estimator: str = option(
+        DEFAULT,
+        "; ".join(f"{name} is {each.title}" for name, each in ESTIMATORS.items()) + ".",
+        words=tuple(ESTIMATORS),
+    )
     continue_from: Any = option(None, "Start from the last state of this result.", "RESULT", file=True)
     steering: Any = option(
         None, "dft, dft:K, frequencies, or a file of vectors.", "SPEC", shown="dft", file=True, group=EVERYDAY
@@ -68,9 +73,9 @@ class Settings(Geometry, Options):
             raise InputError(
                 "transition and initial need a known list of classes. With auto, give classes too."
             )
-        if self.estimator == "scm" and unused:
+        if not (entry := ESTIMATORS[self.estimator]).tunable and unused:
             raise InputError(
-                f"the sample covariance (scm) has no use for {', '.join(unused)}. Leave that out."
+                f"{entry.title} ({self.estimator}) has no use for {', '.join(unused)}. Leave that out."
             )
 
 

@@ -5,7 +5,7 @@ from math import prod
 
 from mciwm.blocks.block import Block
 from mciwm.blocks.packing import LANES
-from mciwm.smoother.carriers import matrix_size
+from mciwm.smoother.representations import stored_band_shape
 from mciwm.smoother.stretches import Horizon, smooth_block
 from pipeline.commands.process.step import Step
 from pipeline.engine.grid import Grid
@@ -28,7 +28,7 @@ class SmoothingStep(Step):
         return super().needs(region) | {"scan": ahead}
 
     def estimate(self, block: Block, scans: int, state: Arrays) -> tuple[Arrays, Arrays]:
-        return smooth_block(self.model, block, scans, state, "icm" in self.fields, self.horizon)
+        return smooth_block(self.estimator, block, scans, state, "icm" in self.fields, self.horizon)
 
 
 def smoothed(job: Job, step: Step, horizon: Horizon) -> Job:
@@ -38,7 +38,7 @@ def smoothed(job: Job, step: Step, horizon: Horizon) -> Job:
 
     grid, room = Grid.of(job), job.chunks["scan"] * job.chunks["range"]  # in cell-scans
     written = sum(grid.chunk_bytes(name) for name, each in job.fields.items() if "scan" in each.dims) // room
-    held = 16 * (MATRICES if step.training else OWN_MATRICES) * matrix_size(step.model) ** 2
+    held = 16 * (MATRICES if step.training else OWN_MATRICES) * stored_band_shape(step.estimator)[1] ** 2
     stretches = even_chunk(-(-sizes["scan"] // horizon.stretch), job.chunks["scan"] // horizon.stretch)
     scans = min(stretches * horizon.stretch, sizes["scan"])
     most = min(max(room // scans // LANES, 1) * LANES, max(LARGEST_BLOCK // (scans * (written + held)), 1))

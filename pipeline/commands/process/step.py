@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mciwm import DataWarning, InputError, engines
+from mciwm import DataWarning, InputError
 from mciwm.band import Shortcut
 from mciwm.blocks.block import Block
-from mciwm.filter.model import Model
+from mciwm.estimators.base import Estimator
+from mciwm.steering import of_cells
 from pipeline.commands.process.summary import faults_in, tally
 from pipeline.engine.job import Arrays, Field, Piece, Region
 
 
 @dataclass(frozen=True)
 class Step:
-    model: Model
-    single_scan: bool
+    estimator: Estimator
     training: int
     guard: int
     cells: int  # along the whole range axis
@@ -37,12 +37,12 @@ class Step:
         (scans, wide), tile = (self.needs(region)[dim] for dim in ("scan", "range")), region["range"]
         block = Block(
             inputs["samples"].reshape(
-                scans.stop - scans.start, wide.stop - wide.start, -1, self.model.channels
+                scans.stop - scans.start, wide.stop - wide.start, -1, self.estimator.model.channels
             ),
             self.training,
             self.guard,
             slice(tile.start - wide.start, tile.stop - wide.start),
-            self.steering[wide] if self.steering.ndim > 2 else self.steering,
+            of_cells(self.steering, wide),
             tuple(edge - scans.start for edge in self.edges),
             self.shortcut,
         )
@@ -52,7 +52,7 @@ class Step:
         length = region["scan"].stop - scans.start
         arrays, state = self.estimate(block, length, state)
         block = replace(block, samples=block.samples[:length])
-        counts = tally(self.model, block, arrays)
+        counts = tally(self.estimator, block, arrays)
         for fault in faults_in(counts) if self.warn else ():
             warnings.warn(fault, DataWarning, stacklevel=1)
 
@@ -61,9 +61,7 @@ class Step:
 
     def estimate(self, block: Block, scans: int, state: Arrays) -> tuple[Arrays, Arrays]:
         """The variables of the block's first ``scans`` scans, and the state after those."""
-        arrays, after = engines.filter_block(
-            self.model, block, state.get("filter"), icm="icm" in self.fields, single_scan=self.single_scan
-        )
+        arrays, after = self.estimator.filter_block(block, state.get("filter"), icm="icm" in self.fields)
         return arrays, {"filter": after}
 
     def _stored(self, name: str, values: np.ndarray, region: Region) -> np.ndarray:

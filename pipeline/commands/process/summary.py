@@ -8,8 +8,8 @@ import numpy as np
 
 from mciwm.blocks.block import Block
 from mciwm.blocks.quality import Quality
-from mciwm.classes.autoregressive import spent
-from mciwm.engines import kernel_works
+from mciwm.classes.autoregressive import fit_dof
+from mciwm.estimators.base import Estimator
 from mciwm.filter.model import Model
 from mciwm.signals.channels import faults
 from pipeline.engine.job import Arrays
@@ -28,15 +28,15 @@ MEANINGS = {
 }
 
 
-def tally(model: Model, block: Block, arrays: Arrays) -> Counter[str]:
-    quality = arrays["quality"]
+def tally(estimator: Estimator, block: Block, arrays: Arrays) -> Counter[str]:
+    model, quality = estimator.model, arrays["quality"]
     counts: dict[str, Any] = {"cells": quality.size, "flagged": np.count_nonzero(quality)}
     for flag in Quality if counts["flagged"] else ():
         counts[f"flag {flag.value}"] = np.count_nonzero(quality & flag.value)
     winners = arrays["class_posterior"].argmax(-1)[quality & Quality.NO_ESTIMATE.value == 0]
     for family, count in zip(model.classes, np.bincount(winners, minlength=len(model.classes)), strict=True):
         counts[f"class {family.name}"] = count
-    if model.compiled and not kernel_works(model.laddered):
+    if estimator.falls_back:
         counts["uncompiled"] = quality.size
     if model.options.censor:
         counts["censored"] = arrays["censored"].sum()
@@ -51,24 +51,25 @@ def tally(model: Model, block: Block, arrays: Arrays) -> Counter[str]:
 def _count_far(model: Model, arrays: Arrays) -> tuple[int, int]:
     """How many samples have a settled estimate, and how many of them it finds far too weak or too strong.
 
-    For Gaussian data, zᴴM⁻¹z is near K times a ratio of gamma variables of the orders m and K − spent + 1.
+    For Gaussian data, zᴴM⁻¹z is near K times a ratio of gamma variables of the orders m and K − c + 1,
+    where c is the fit's degrees of freedom.
     """
     m, h, snapshots = model.channels, 0.5 if model.real else 1.0, arrays["effective_snapshots"]
     settled = (snapshots >= 2 * m + 2) & (arrays["quality"] == 0)
     q, snapshots = arrays["mahalanobis"][..., 0][settled], snapshots[settled]
-    spare = snapshots - _spent(model, arrays)[settled] + 1
+    spare = snapshots - _fit_dof(model, arrays)[settled] + 1
     deviation = np.log(q * spare / (m * snapshots))
     variance = 1 / (h * m) + 1 / (h * m) ** 2 + 1 / (h * spare)
     return int(np.isfinite(q).sum()), int((deviation**2 > FAR**2 * variance).sum())
 
 
-def _spent(model: Model, arrays: Arrays) -> np.ndarray:
-    """The snapshots that each estimate's fit uses up: at most m."""
+def _fit_dof(model: Model, arrays: Arrays) -> np.ndarray:
+    """The degrees of freedom of each estimate's fit, in snapshots: at most m."""
     winner = arrays["class_posterior"].argmax(-1)
     dense = np.array([1 if family.name == "white" else model.channels for family in model.classes])[winner]
     if model.ar is None:
         return dense
-    own = spent(arrays["ar_order"], model.channels // model.ar.elements, model.ar.elements)
+    own = fit_dof(arrays["ar_order"], model.channels // model.ar.elements, model.ar.elements)
     return np.where(winner == model.classes.index(model.ar), np.clip(own, 1, model.channels), dense)
 
 

@@ -16,6 +16,7 @@ from pipeline.commands.process import continuation
 from pipeline.commands.process.settings import Settings
 from pipeline.cube import bins
 from pipeline.cube.excerpt import scattered
+from pipeline.schema import settings_of
 
 GUARD = 2  # of independent cells
 # The sample that correlation is measured on: so many patches, each of so many vectors and channels.
@@ -40,7 +41,7 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
     )
     if training is None and (alone or bins.are_cells_of(cube)):
         training = 0
-    earlier = {} if previous is None else continuation.settings_of(previous)
+    earlier = {} if previous is None else settings_of(previous.attrs)
     guard = earlier.get("guard") if guard is None else guard
     if earlier and factor == AUTO:
         factor = reach = float(earlier["oversampling"])

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from mciwm.estimators import DEFAULT, ESTIMATORS
 from pipeline.plot.checks import Fit
+from pipeline.schema import settings_of
 
 FEWEST_SAMPLES = 300
 # The ratios to the model that are put up with, over and above the sampling error.
@@ -41,7 +43,7 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool | Non
     def finding(text: str, option: str, tried: object) -> Finding:
         if tried:
             return Finding(f"{text} This run already used {option}.")
-        if attrs.get("mciwm_estimator") == "scm":
+        if not ESTIMATORS[attrs.get("mciwm_estimator", DEFAULT)].tunable:
             return Finding(text)
         if (verdict := helps(f"process {option}")) is None:
             return Finding(f"{text} No trial of {option} could be made on this result.", f"process {option}")
@@ -50,7 +52,7 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool | Non
         return Finding(text, f"process {option}")
 
     findings, misfits = [], []
-    undiscounted = attrs.get("mciwm_oversampling", 1) == 1 and "mciwm_oversampling_chosen" not in attrs
+    undiscounted = settings_of(attrs)["oversampling"] == 1 and "mciwm_oversampling_chosen" not in attrs
     if (spiky or stale or askew) and undiscounted and helps(DISCOUNT):
         findings.append(Finding("The training samples are correlated, but count as independent.", DISCOUNT))
     if spiky:

@@ -14,9 +14,9 @@ import xarray as xr
 
 from mciwm import InputError, __version__
 from pipeline.commands.report.sections import Section, section
-from pipeline.plot.pooling import PLANE, kept_axes
+from pipeline.plot.pooling import PLANE
 from pipeline.results.tracks import outlines, to_draw
-from pipeline.schema import PREFIX, stamped
+from pipeline.schema import PREFIX, kept_axes, stamped
 
 # These bound the size of the page.
 MOST_SECTIONS = 6

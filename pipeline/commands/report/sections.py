@@ -19,7 +19,7 @@ from mciwm.blocks.quality import Quality
 from pipeline.commands.report.advice import Finding, advise
 from pipeline.commands.report.trials import Trials
 from pipeline.cube import bins
-from pipeline.plot import bearings, courses, maps, pictures, views
+from pipeline.plot import bearings, maps, paths, pictures, views
 from pipeline.plot.axes import FIGURE_INCHES
 from pipeline.plot.checks import Fit, check_fit
 from pipeline.plot.pooling import BINS
@@ -75,7 +75,7 @@ def section(
         caption = (
             "Each line is a track, with its number at its start." + " Any alarms lie under them." * bool(hits)
         )
-        chosen.insert(0, ("tracks", partial(courses.tracks, hits or result, tracks), caption))
+        chosen.insert(0, ("tracks", partial(paths.tracks, hits or result, tracks), caption))
     shown = [Picture(name, base64.b64encode(png(draw)).decode(), caption) for name, draw, caption in chosen]
     return Section(heading, facts, advise(fit, result.attrs, trials.helps) or excess, shown)
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from mciwm import DataWarning, InputError
 from mciwm.filter.options import Options
+from mciwm.steering import is_per_bin
 from mciwm.thresholds.empirical import tests_needed, tests_to_show
 from pipeline.commands.detect.api import detect
 from pipeline.commands.process.api import process
@@ -17,7 +18,7 @@ from pipeline.commands.process.continuation import DECIDED, with_orders
 from pipeline.commands.report.advice import AUTOMATIC, DISCOUNT, FIT
 from pipeline.cube.excerpt import scattered
 from pipeline.geometry import sensor
-from pipeline.schema import stamped
+from pipeline.schema import settings_of, stamped
 
 PFA = 1e-3
 PATCHES, SCANS = 4, 64
@@ -74,7 +75,7 @@ def is_better(advice: str, before: Score, after: Score) -> bool:
 
 def _options(settings: dict[str, Any]) -> dict[str, Any]:
     """The options that give a result with these recorded settings."""
-    known = with_orders({"oversampling": 1, "least_memory": None} | settings)
+    known = with_orders({"least_memory": None} | settings)
     options = {name: known[name] for name in KEPT if name in known}
     if settings["engine"] != "kernel":  # other classes cannot be made again from their names
         del options["classes"], options["transition"]
@@ -85,7 +86,7 @@ class Trials:
     """On a result that has no kept axes. Nothing is read or computed until it is asked."""
 
     def __init__(self, result: xr.Dataset) -> None:
-        self.result, self.settings = result, stamped(result.attrs)
+        self.result, self.settings = result, settings_of(result.attrs)
 
     def helps(self, advice: str) -> bool | None:
         """None if it cannot be tried."""
@@ -136,7 +137,7 @@ class Trials:
 
     def _process(self, samples: xr.DataArray, **change: Any) -> xr.Dataset:
         steering = self.result["steering_vector"].values
-        aim = {"steering": steering} if steering.ndim == 2 else sensor.remembered_in(self.result.attrs)
+        aim = sensor.remembered_in(self.result.attrs) if is_per_bin(steering) else {"steering": steering}
         return process(samples, **aim, icm=False, **_options(self.settings) | change)
 
     @cached_property

@@ -18,7 +18,7 @@ from pipeline.results.tracks import mark
 from pipeline.schema import PREFIX
 
 if TYPE_CHECKING:
-    from pipeline.commands.track.tracker import Course, Fix
+    from pipeline.commands.track.tracker import Point, Track
 
 ALARMS, BROADBAND = "alarms", "broadband"  # the kinds of contact
 
@@ -99,26 +99,26 @@ def tracks(
     for space in every:
         kinds = (ALARMS, BROADBAND) if broadband.is_heard(space) else (ALARMS,)
         trackers = {kind: Tracker(make_plan(space, settings, kind == BROADBAND)) for kind in kinds}
-        begun: dict[Course, tuple[int, list[Fix]]] = {}  # each one's number, and its last fix so far
+        begun: dict[Track, tuple[int, list[Point]]] = {}  # each one's number, and its last point so far
         for band, found in contacts(space):
             if on_contacts:
                 on_contacts(space, found)
             for kind, each in found.items():
                 ends = np.searchsorted(each.scans, np.arange(band.start, band.stop + 1))
                 for scan, start, stop in zip(count(band.start), ends, ends[1:]):
-                    for course, fixes in trackers[kind].step(
+                    for track, points in trackers[kind].step(
                         scan, space.times[scan], each.some(slice(start, stop))
                     ):
-                        number, before = begun.pop(course) if course in begun else (next(numbers), [])
-                        if not course.ended:
-                            begun[course] = number, fixes[-1:]
-                        if fixes:
-                            yield _track_rows(space, number, kind, before + fixes, len(before))
+                        number, before = begun.pop(track) if track in begun else (next(numbers), [])
+                        if not track.ended:
+                            begun[track] = number, points[-1:]
+                        if points:
+                            yield _track_rows(space, number, kind, before + points, len(before))
 
 
-def _track_rows(space: Space, number: int, kind: str, fixes: "list[Fix]", skipped: int) -> Columns:
+def _track_rows(space: Space, number: int, kind: str, points: "list[Point]", skipped: int) -> Columns:
     """A row for each scan. Those without a contact are interpolated."""
-    seen, positions, speeds, levels = map(np.array, zip(*fixes, strict=True))
+    seen, positions, speeds, levels = map(np.array, zip(*points, strict=True))
     if not skipped:  # one contact shows no speed
         speeds[0] = speeds[min(1, len(seen) - 1)]
     scans = np.arange(seen[0] + skipped, seen[-1] + 1)

@@ -28,7 +28,7 @@ SEEN = 0.6  # the probability that a target gives a contact: that of a target ne
 MISS = log(1 - SEEN)
 
 
-class Surprise(Measure):
+class NegativeLogRatio(Measure):
     """−log of how much likelier a contact is the track's than a false one."""
 
     plan: Plan = Property()
@@ -47,12 +47,12 @@ def detection_model(errors: np.ndarray) -> LinearGaussian:
     return LinearGaussian(2 * len(errors), list(range(0, 2 * len(errors), 2)), np.diag(errors**2))
 
 
-class Soup:
+class Associator:
     def __init__(self, plan: Plan) -> None:
         motion = CombinedLinearGaussianTransitionModel(
             [ConstantVelocity(float(a) ** 2) for a in plan.agilities]
         )
-        self.plan, self.measure = plan, Surprise(plan)
+        self.plan, self.measure = plan, NegativeLogRatio(plan)
         self.updater = KalmanUpdater(detection_model(plan.errors))
         self.associator = GNNWith2DAssignment(
             DistanceHypothesiser(KalmanPredictor(motion), self.updater, self.measure, missed_distance=-MISS)

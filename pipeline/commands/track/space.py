@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from mciwm.steering import of_cells
 from pipeline.cube import bins
 from pipeline.cube.frontend.ranging import CIRCULAR
 from pipeline.cube.stated import unit_of_time
@@ -53,7 +54,7 @@ class Space:
 
     def vectors(self, cell: int) -> np.ndarray:
         """Of length 1."""
-        return self._vectors[cell] if self._vectors.ndim > 2 else self._vectors
+        return of_cells(self._vectors, cell)
 
     @cached_property
     def widths(self) -> np.ndarray:

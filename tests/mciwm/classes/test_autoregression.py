@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from mciwm import Filter, InputError
-from mciwm.filter.ladder import autoregression
-from mciwm.filter.ladder.rungs import rungs
 from mciwm.filter.model import resolve
+from mciwm.filter.multimodel import autoregression
+from mciwm.filter.multimodel.members import members
 from mciwm.filter.options import Options
 from mciwm.filter.wishart import Mixture
 
 SHAPES = [(5, 1, 1), (5, 1, 2), (3, 2, 0), (3, 2, 1), (4, 2, 2)]  # pulses, elements, order
 
 
-def rung_of(pulses, elements, order, real):
-    return rungs(resolve(Options(classes=f"ar:{order}", elements=elements), pulses * elements, 2, real))[0]
+def member_of(pulses, elements, order, real):
+    return members(resolve(Options(classes=f"ar:{order}", elements=elements), pulses * elements, 2, real))[0]
 
 
 def extended(window, pulses, elements):
@@ -36,14 +36,14 @@ def extended(window, pulses, elements):
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("pulses", "elements", "order"), SHAPES)
 def test_the_evidence_is_the_mean_likelihood_under_the_prior(oracle, pulses, elements, order, real):
-    rung, draws = rung_of(pulses, elements, order, real), 10_000
-    mean, dof = oracle.covariance(rung.window, real), rung.window + 32
+    member, draws = member_of(pulses, elements, order, real), 10_000
+    mean, dof = oracle.covariance(member.window, real), member.window + 32
     z, weights = oracle.snapshots(extended(mean, pulses, elements), (2,), real), np.ones(2)
     posterior, _ = autoregression.update(
-        rung,
+        member,
         Mixture(np.zeros(1), mean[None], np.full(1, dof), np.zeros(1)),
-        autoregression.window_scatter(rung, z, weights),
-        autoregression.head_scatter(rung, z, weights),
+        autoregression.window_scatter(member, z, weights),
+        autoregression.head_scatter(member, z, weights),
     )
     covariances = extended(oracle.inverse_wishart(mean, dof, draws, real), pulses, elements)
     ratios = np.exp(oracle.log_gaussian(z, covariances) - posterior.log_weight)
@@ -54,10 +54,10 @@ def test_the_evidence_is_the_mean_likelihood_under_the_prior(oracle, pulses, ele
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(("pulses", "elements", "order"), SHAPES)
 def test_the_sum_over_windows_inverts_the_whole_covariance(oracle, pulses, elements, order, real):
-    rung = rung_of(pulses, elements, order, real)
-    window = oracle.covariance(rung.window, real)
+    member = member_of(pulses, elements, order, real)
+    window = oracle.covariance(member.window, real)
     whole = extended(window, pulses, elements)
-    inverse, log_det = autoregression.inverse(rung, window, len(whole))
+    inverse, log_det = autoregression.inverse(member, window, len(whole))
     np.testing.assert_allclose(inverse @ whole, np.eye(len(whole)), atol=1e-10)
     assert log_det == pytest.approx(np.linalg.slogdet(whole).logabsdet)
 
@@ -90,11 +90,11 @@ def test_the_estimate_and_its_order_approach_the_truth(oracle, elements, order, 
     ],
 )
 def test_the_lowest_and_the_highest_order_are_classes_of_the_papers(oracle, theirs, ours, elements, real):
-    # The ladder's step counts every window of a snapshot, and white has one to a channel.
+    # The bank's step counts every window of a snapshot, and white has one to a channel.
     paper = Filter(6, classes=theirs, tau=12 * (6 if theirs == "white" else 1), restart=0, prior_power=2)
-    ladder = Filter(6, classes=ours, elements=elements, tau=12, restart=0, prior_power=2)
+    bank = Filter(6, classes=ours, elements=elements, tau=12, restart=0, prior_power=2)
     for z in oracle.snapshots(oracle.covariance(6, real), (5, 8), real):
-        expected, found = paper.step(z), ladder.step(z)
+        expected, found = paper.step(z), bank.step(z)
         np.testing.assert_allclose(found.icm, expected.icm, atol=1e-10)
         assert found.log_evidence == pytest.approx(expected.log_evidence)
         assert found.effective_snapshots == pytest.approx(expected.effective_snapshots)

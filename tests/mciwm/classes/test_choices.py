@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mciwm import Filter, InputError, Structure
+from mciwm import Filter, InputError, Structure, estimators
 from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
 
@@ -56,7 +56,7 @@ def test_a_known_edge_shortens_the_memory(oracle):
     [({}, True), ({"classes": "general,white"}, True), ({"classes": "real"}, False), ({"merge": 1}, False)],
 )
 def test_only_the_papers_classes_without_merging_are_compiled(options, compiled):
-    assert resolve(Options(**options), 4, 8, real=False).compiled is compiled
+    assert estimators.make(Options(**options), 4, 8, real=False).compiled is compiled
 
 
 def test_the_fingerprint_sees_the_class_and_not_the_rounding(family):

@@ -4,6 +4,7 @@ from scipy import stats
 
 from mciwm import Arbitrary, DataWarning, Filter, InputError
 from mciwm.classes.structures import STANDARD
+from mciwm.estimators.papers import PapersFilter
 from mciwm.filter import montecarlo, transition, wishart
 from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
@@ -165,7 +166,7 @@ def test_a_projection_that_is_not_positive_definite_is_refused():
 
 def test_compound_clutter_takes_only_classes_of_free_scale(family, disguised):
     model = resolve(Options(classes=[disguised(family("shape"))], clutter="compound"), 4, 8, real=False)
-    assert not model.compiled
+    assert not PapersFilter(model).compiled
     with pytest.raises(InputError, match="'tone' depends on the data's power"):
         resolve(Options(classes=[over_noise()], clutter="compound"), 4, 8, real=False)
 

@@ -1,4 +1,4 @@
-"""What ``--auto`` chooses, and that a run of the ladder can be cut anywhere."""
+"""What ``--auto`` chooses, and that a run of the multiple-model bank can be cut anywhere."""
 
 import shlex
 from itertools import count

@@ -1,17 +1,17 @@
-"""The ladder's compiled entry point: each group of cells in turn, through all the scans of a block."""
+"""The bank's compiled entry point: each group of cells in turn, through all the scans of a block."""
 
 from math import nan
 from typing import NamedTuple
 
-from mciwm.blocks.ladder import BAND, SHAPE_LOG_DET
+from mciwm.blocks.multimodel import BAND, SHAPE_LOG_DET
 from mciwm.blocks.packing import POWER, STARTED
 from mciwm.kernel.inverse import invert_factor, part_of_inverse
-from mciwm.kernel.ladder.bands import lengths, trace_of_product, whiten
-from mciwm.kernel.ladder.filter import class_weights, posterior_mean, step
-from mciwm.kernel.ladder.layout import Constants, Work
-from mciwm.kernel.ladder.robust import follow, kept_mean, weigh
 from mciwm.kernel.lanes import LANES, Floats, Lanes, Rows, compiled, lanes, maximum, where
 from mciwm.kernel.matrices import entry, factorise, triangle
+from mciwm.kernel.multimodel.bands import lengths, trace_of_product, whiten
+from mciwm.kernel.multimodel.filter import class_weights, posterior_mean, step
+from mciwm.kernel.multimodel.layout import Constants, Work
+from mciwm.kernel.multimodel.robust import follow, kept_mean, weigh
 from mciwm.kernel.outputs import Place, write, write_one
 from mciwm.kernel.robust import DECIBELS, spikiness
 from mciwm.kernel.special import exp, probability

@@ -1,19 +1,16 @@
-"""The ladder's kernel against its readable twin, and both against what they must not depend on."""
+"""The bank's kernel against its readable twin, and both against what they must not depend on."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mciwm import band
-from mciwm.blocks import fallback, stream
+from mciwm import band, estimators
 from mciwm.blocks.block import Block
 from mciwm.blocks.quality import Quality
-from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
-from mciwm.kernel import ladder as kernel
 from mciwm.steering import dft_frequencies, tones
-from tests.mciwm.twins import FAULTS, assert_agree, changing, noise, run
+from tests.mciwm.twins import FAULTS, assert_agree, changing, kernel, noise, readable, run, stand_in
 
 ALL = {"classes": "white,persymmetric,general,ar", "tau": "learn"}
 BANDED = {"classes": "white,ar", "tau": "learn"}
@@ -22,7 +19,7 @@ ROBUST = {"clutter": "compound", "censor": True}
 
 @settings(max_examples=60)
 @given(data=st.data(), seed=st.integers(0, 2**32), real=st.booleans())
-def test_the_kernel_matches_the_readable_ladder(data, seed, real):
+def test_the_kernel_matches_the_readable_bank(data, seed, real):
     rng = np.random.default_rng(seed)
     pulses, elements = data.draw(st.sampled_from([(2, 1), (5, 1), (8, 1), (30, 1), (2, 3), (4, 2), (9, 2)]))
     m = pulses * elements
@@ -54,7 +51,7 @@ def test_the_kernel_matches_the_readable_ladder(data, seed, real):
     steering = tones(dft_frequencies(bins), m) if bins else noise(rng, (3, m), real)
     block = Block(z, training, guard, steering=steering, edges=(6,), shortcut=band.is_dft(steering))
     assert block.shortcut == bool(bins)
-    assert_agree(run(kernel, block, **options)[0], run(stream, block, **options)[0], 1e-6)
+    assert_agree(run(kernel, block, **options)[0], run(readable, block, **options)[0], 1e-6)
 
 
 @pytest.mark.parametrize("options", [ALL, BANDED | ROBUST])
@@ -77,9 +74,9 @@ def test_the_kernel_and_its_stand_in_take_each_others_states(real, options):
     z[:4, 3:] = np.nan
     whole, state = run(kernel, Block(z), **options)[0], None
     for engine, scans in (
-        (fallback, slice(3)),
+        (stand_in, slice(3)),
         (kernel, slice(3, 5)),
-        (fallback, slice(5, 7)),
+        (stand_in, slice(5, 7)),
         (kernel, slice(7, 9)),
     ):
         part, state = run(engine, Block(z[scans]), state, **options)
@@ -134,8 +131,8 @@ def test_a_long_gap_yields_to_new_data():
 
 
 def test_the_state_of_white_and_ar_does_not_grow_with_the_pulses():
-    short, long = (resolve(Options(**BANDED), m, 4, real=False) for m in (32, 1024))
+    short, long = (estimators.make(Options(**BANDED), m, 4, real=False) for m in (32, 1024))
     z = noise(np.random.default_rng(6), (2, 1, 4, 1024))
-    found, state = kernel.filter_block(long, Block(z), icm=False)
-    assert state.shape == kernel.filter_block(short, Block(z[..., :32]), icm=False)[1].shape
+    found, state = long.kernel(Block(z), icm=False)
+    assert state.shape == short.kernel(Block(z[..., :32]), icm=False)[1].shape
     assert found["mahalanobis"][1].mean() == pytest.approx(1024, rel=0.05)

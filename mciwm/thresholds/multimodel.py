@@ -1,4 +1,4 @@
-"""Thresholds for the ladder's estimates, which may be autoregressions.
+"""Thresholds for the estimates of the multiple-model bank, which may be autoregressions.
 
 At one frequency, a fit of order p to n windows of J channels is about as good as a sample covariance of
 n/(2p + 1) snapshots of those J channels (Berk, 1974; Parzen, 1969). So a has the law of the general class
@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from mciwm.classes.autoregressive import AR, spent
-from mciwm.detectors import Detector
+from mciwm.cfar import AMF, Detector, define
+from mciwm.classes.autoregressive import AR, fit_dof
 from mciwm.thresholds import laws, tracked
 from mciwm.thresholds.rises import Rises
 from mciwm.thresholds.tracked import NODES, Table
@@ -42,9 +42,9 @@ class Ladder:
 
     @property
     def spent(self) -> np.ndarray:
-        """For each kind, the snapshots that fitting uses up."""
-        dense = Rises.of(self.channels, self.snapshots, self.classes, self.real).spent
-        own = [spent(p, self.channels // self.elements, self.elements) for p in range(self.orders)]
+        """For each kind, its fit's degrees of freedom, in snapshots."""
+        dense = Rises.of(self.channels, self.snapshots, self.classes, self.real).fit_dof
+        own = [fit_dof(p, self.channels // self.elements, self.elements) for p in range(self.orders)]
         return np.concatenate([np.where(dense == 1, 1 / self.channels, dense), own])
 
     def rises(self) -> Rises:
@@ -64,8 +64,8 @@ class Ladder:
         fallback = np.where(dense.fallback == count, count + self.orders, dense.fallback)
         fallback = np.concatenate([fallback, count + np.arange(self.orders)])
         # Only interference that is no autoregression can still pass for white.
-        wary = dense.wary if "general" in self.classes else 0
-        return Table(detector, rows[0], rows[1], 0, wary, fallback, carries=False)
+        provisional = dense.wary if "general" in self.classes else 0
+        return Table(detector, rows[0], rows[1], 0, provisional, fallback, carries=False)
 
 
 def threshold_of_order(
@@ -73,7 +73,9 @@ def threshold_of_order(
 ) -> np.ndarray:
     """The thresholds for autoregressions of one order, from their effective ``snapshots``."""
     nodes, levels = _curve(detector, pfa, m, elements, int(order), real)
-    return tracked.bend(detector, np.interp(-1 / snapshots, -1 / nodes, levels, left=np.nan), snapshots)
+    return tracked.from_linear(
+        detector, np.interp(-1 / snapshots, -1 / nodes, levels, left=np.nan), snapshots
+    )
 
 
 @lru_cache(maxsize=256)
@@ -83,7 +85,7 @@ def _curve(detector: Detector, pfa: float, m: int, elements: int, order: int, re
     counts = elements + np.geomspace(0.5, 1e5, NODES)[:, None]
     nodes = (counts * (2 * order + 1) + PRIOR_WINDOWS) / windows
     law = laws.law("general", elements, counts, real, pfa)._replace(snapshots=nodes)
-    if detector != "amf" and m > elements:
+    if define(detector).normalised and m > elements:
         others, weights = _gamma(half * (m - elements), pfa)
         residual = law.residual[..., None] + others / (half * (counts[..., None] - elements))
         law = law._replace(
@@ -92,8 +94,8 @@ def _curve(detector: Detector, pfa: float, m: int, elements: int, order: int, re
             weights=np.outer(law.weights, weights).ravel(),
         )
     odds = np.maximum(laws.solve(detector, pfa, law), _for_a_line(detector, pfa, m, nodes[:, 0], real))
-    thresholds = odds if detector == "amf" else odds / (1 + odds)
-    return np.stack([nodes[:, 0], tracked.straighten(detector, thresholds, nodes[:, 0])])
+    thresholds = define(detector).from_odds(odds)
+    return np.stack([nodes[:, 0], tracked.linearise(detector, thresholds, nodes[:, 0])])
 
 
 def _for_a_line(detector: Detector, pfa: float, m: int, snapshots: np.ndarray, real: bool) -> np.ndarray:
@@ -103,8 +105,8 @@ def _for_a_line(detector: Detector, pfa: float, m: int, snapshots: np.ndarray, r
     """
     if pfa * m >= 0.5:
         return 0 * snapshots
-    threshold = laws.exact("amf", pfa * m, 1, np.maximum(snapshots, 1), real=real)
-    return threshold / {"amf": 1, "kelly": snapshots + m - 1, "ace": m - 1}[detector]
+    threshold = laws.exact(AMF, pfa * m, 1, np.maximum(snapshots, 1), real=real)
+    return threshold / (define(detector).divisor(m, snapshots) - define(detector).normalised)
 
 
 def _gamma(shape: float, pfa: float) -> tuple[np.ndarray, np.ndarray]:

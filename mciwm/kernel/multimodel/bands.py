@@ -1,9 +1,9 @@
 """Banded Hermitian matrices on lanes, laid out as in ``mciwm.band``: (row, lag, real or imaginary)."""
 
 from mciwm.kernel.inverse import invert_factor, part_of_inverse
-from mciwm.kernel.ladder.layout import Constants, Rung
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes
 from mciwm.kernel.matrices import triangle
+from mciwm.kernel.multimodel.layout import Constants, Member
 
 
 @compiled
@@ -51,16 +51,20 @@ def add_blocks(block: Rows, size: int, step: int, count: int, band: Rows, lags: 
 
 
 @compiled
-def add_inverse(model: Constants, rung: Rung, factor: Rows, weight: Lanes, spare: Rows, band: Rows) -> None:
-    """Add ``weight`` times a rung's M⁻¹, from the ``factor`` of its windows' covariance, which is spoilt.
+def add_inverse(
+    model: Constants, member: Member, factor: Rows, weight: Lanes, spare: Rows, band: Rows
+) -> None:
+    """Add ``weight`` times a member's M⁻¹, from the ``factor`` of its windows' covariance, which is spoilt.
 
     The last J rows of L⁻¹ are the filter that whitens a pulse. The others whiten the first p pulses.
     """
-    invert_factor(factor, rung.size)
-    part_of_inverse(factor, rung.size, rung.lead, rung.size, weight, spare)
-    add_blocks(spare, rung.size, rung.elements, (model.rows - rung.lead) // rung.elements, band, model.lags)
-    part_of_inverse(factor, rung.size, 0, rung.lead, weight, spare)
-    add_blocks(spare, rung.lead, 0, 1, band, model.lags)
+    invert_factor(factor, member.size)
+    part_of_inverse(factor, member.size, member.lead, member.size, weight, spare)
+    add_blocks(
+        spare, member.size, member.elements, (model.rows - member.lead) // member.elements, band, model.lags
+    )
+    part_of_inverse(factor, member.size, 0, member.lead, weight, spare)
+    add_blocks(spare, member.lead, 0, 1, band, model.lags)
 
 
 @compiled

@@ -1,19 +1,19 @@
-"""How the ladder and its scratch space lie in memory. ``mciwm.blocks.ladder`` lays out the state."""
+"""How the bank and its scratch space lie in memory. ``mciwm.blocks.multimodel`` lays out the state."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mciwm import band
-from mciwm.blocks import ladder
-from mciwm.filter.ladder.rungs import SHARED, band_shape, pilot, rungs, step_dofs
+from mciwm.blocks import multimodel
 from mciwm.filter.model import Model, log_probability
+from mciwm.filter.multimodel.members import SHARED, band_shape, members, pilot, step_dofs
 from mciwm.kernel.lanes import Floats, Memory, Rows, allocate, compiled
 from mciwm.kernel.layout import speckle
 
 
-class Rung(NamedTuple):
-    """A rung in plain numbers. What ``mciwm.blocks.packing.Form`` has too has the same name."""
+class Member(NamedTuple):
+    """A member in plain numbers. What ``mciwm.blocks.packing.Form`` has too has the same name."""
 
     size: int  # q
     h: float
@@ -27,10 +27,10 @@ class Rung(NamedTuple):
     split: int  # 2 if a complex snapshot counts as two real ones, which is the persymmetric class
     reversible: bool
     log_places: float  # of its class's orders
-    spent: float
+    fit_dof: float
 
 
-FIELDS = len(Rung._fields)
+FIELDS = len(Member._fields)
 
 
 class Constants(NamedTuple):
@@ -39,10 +39,10 @@ class Constants(NamedTuple):
     channels: int
     real: bool
     classes: int
-    rungs: int
+    members: int
     memories: int
-    table: Floats  # (rung, field of Rung)
-    steps: Floats  # (rung, memory, 3): the step's degrees of freedom, those at an edge, and log memory
+    table: Floats  # (member, field of Member)
+    steps: Floats  # (member, memory, 3): the step's degrees of freedom, those at an edge, and log memory
     pilot: int
     ar: int  # that class's number; −1 without it
     rows: int  # of the band
@@ -74,13 +74,13 @@ class Work(NamedTuple):
     root: Rows
     spare_matrix: Rows
     spare_factor: Rows
-    scatter: Rows  # of a rung's windows
+    scatter: Rows  # of a member's windows
     products: Rows  # the band of the snapshots' scatter, with all m rows
     spare_band: Rows
-    fresh: Rows  # each rung's fresh component
-    gains: Rows  # (rung, memory + 1)
-    totals: Rows  # a number for each rung
-    outdated: Rows  # for each rung, 1 or 0
+    fresh: Rows  # each member's fresh component
+    gains: Rows  # (member, memory + 1)
+    totals: Rows  # a number for each member
+    outdated: Rows  # for each member, 1 or 0
     classes: Rows
     arriving: Rows
     tests: int  # the snapshots under test
@@ -89,28 +89,28 @@ class Work(NamedTuple):
 
 
 def constants(model: Model) -> Constants:
-    every, options, table, fresh = rungs(model), model.options, [], 0
-    *starts, end = ladder.starts(model)
-    for rung, start in zip(every, starts, strict=True):
-        q, j, stride = rung.window, rung.elements, ladder.stride(rung)
-        windows, split = (model.channels - q) // j + 1, 2 if rung.real and not model.real else 1
-        places = np.log(sum(other.index == rung.index for other in every))
-        h = 0.5 if rung.real else 1.0
+    every, options, table, fresh = members(model), model.options, [], 0
+    *starts, end = multimodel.starts(model)
+    for member, start in zip(every, starts, strict=True):
+        q, j, stride = member.window, member.elements, multimodel.stride(member)
+        windows, split = (model.channels - q) // j + 1, 2 if member.real and not model.real else 1
+        places = np.log(sum(other.index == member.index for other in every))
+        h = 0.5 if member.real else 1.0
         table.append(
-            Rung(
+            Member(
                 q,
                 h,
                 stride,
                 start,
                 fresh,
-                rung.index,
+                member.index,
                 j,
                 q - j,
                 windows,
                 split,
-                rung.reversible,
+                member.reversible,
                 places,
-                rung.spent,
+                member.fit_dof,
             )
         )
         fresh += stride
@@ -163,9 +163,9 @@ def work(model: Constants, columns: int, tests: int, icm: bool) -> Work:
         products=allocate(2 * m * q),
         spare_band=allocate(entries),
         fresh=allocate(model.state_size // model.memories),
-        gains=allocate(model.rungs * (model.memories + 1)),
-        totals=allocate(model.rungs),
-        outdated=allocate(model.rungs),
+        gains=allocate(model.members * (model.memories + 1)),
+        totals=allocate(model.members),
+        outdated=allocate(model.members),
         classes=allocate(model.classes),
         arriving=allocate(model.classes),
         tests=tests,
@@ -175,9 +175,9 @@ def work(model: Constants, columns: int, tests: int, icm: bool) -> Work:
 
 
 @compiled
-def rung_of(model: Constants, r: int) -> Rung:
+def member_of(model: Constants, r: int) -> Member:
     row = model.table + r * FIELDS
-    return Rung(
+    return Member(
         int(row[0]),
         row[1],
         int(row[2]),
@@ -195,6 +195,8 @@ def rung_of(model: Constants, r: int) -> Rung:
 
 
 @compiled
-def component(model: Constants, work: Work, state: Rows, rung: Rung, slot: int) -> Rows:
+def component(model: Constants, work: Work, state: Rows, member: Member, slot: int) -> Rows:
     """Where one component begins. The fresh one comes after the memories."""
-    return work.fresh + rung.fresh if slot == model.memories else state + (rung.start + slot * rung.stride)
+    return (
+        work.fresh + member.fresh if slot == model.memories else state + (member.start + slot * member.stride)
+    )

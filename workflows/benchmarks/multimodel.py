@@ -1,6 +1,6 @@
 """The class ar, the learnt memory and --auto, in simulation: their loss, false alarms and speed.
 
-python -m workflows.benchmarks.ladder [--only losses|alarms|memory|speed]
+python -m workflows.benchmarks.multimodel [--only losses|alarms|memory|speed]
 
 Run the last part on an idle Linux machine.
 """
@@ -17,10 +17,9 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import pipeline
-from mciwm import clutter, engines
+from mciwm import clutter, estimators
 from mciwm.blocks.block import Block
 from mciwm.detectors import DETECTORS
-from mciwm.filter.model import resolve
 from mciwm.filter.options import Options
 from mciwm.steering import dft_frequencies, tones
 from pipeline.commands.simulate.scene import Scene, job
@@ -109,9 +108,9 @@ def memory() -> None:
 def kernel_time(m: int, **options: Any) -> float:
     """Microseconds for a cell and scan, with 16 training cells and the DFT bank."""
     z = clutter.draw(np.random.default_rng(m), clutter.covariance("sea", m), (32, 64, 1))
-    model = resolve(Options(**options), m, 16, real=False)
+    estimator = estimators.make(Options(**options), m, 16, real=False)
     block = Block(z, 16, steering=tones(dft_frequencies(m), m), shortcut=True)
-    return 1e6 * best_time(partial(engines.filter_block, model, block, icm=False)) / z[..., 0, 0].size
+    return 1e6 * best_time(partial(estimator.filter_block, block, icm=False)) / z[..., 0, 0].size
 
 
 def speed() -> None:

@@ -11,51 +11,45 @@ import numpy as np
 from mciwm import band
 from mciwm.blocks.block import Block
 from mciwm.detectors import Forms
-from mciwm.filter.ladder.rungs import band_shape
-from mciwm.filter.model import Model
+from mciwm.estimators.base import Estimator
 from mciwm.filter.training import present
 
 Arrays = dict[str, np.ndarray]
 
 
-def is_windowed(model: Model) -> bool:
+def is_windowed(estimator: Estimator) -> bool:
     """Whether the estimates are long autoregressions, whose windows can stand for the whole vector."""
-    if not model.banded:
-        return False
-    rows, lags = band_shape(model)
-    return rows == 2 * lags - (model.ar.elements if model.ar else 1)
+    shape, ar = estimator.band, estimator.model.ar
+    return shape is not None and shape[0] == 2 * shape[1] - (ar.elements if ar else 1)
 
 
-def matrix_size(model: Model) -> int:
-    return band_shape(model)[1] if is_windowed(model) else model.channels
-
-
-def stored_band_shape(model: Model) -> tuple[int, int]:
-    """A mean of whole covariances has an inverse that is no narrow band."""
-    return band_shape(model) if is_windowed(model) else (model.channels, model.channels)
+def stored_band_shape(estimator: Estimator) -> tuple[int, int]:
+    """A mean of whole covariances has an inverse that is no narrow band. The lags are the matrices' size."""
+    m = estimator.model.channels
+    return estimator.band if estimator.band and is_windowed(estimator) else (m, m)
 
 
 @dataclass(frozen=True)
 class Whole:
     """The m × m covariance itself."""
 
-    model: Model
+    estimator: Estimator
     algebra: ModuleType  # as ``mciwm.blocks.dense``
     needs_icm = True
 
     def read(self, arrays: Arrays, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From the filter's variables: the matrix, its inverse, and the logarithm of its determinant."""
         matrix = arrays["icm"]
-        matrix[~known] = np.eye(self.model.channels)
+        matrix[~known] = np.eye(self.estimator.model.channels)
         inverse, log_det = self.algebra.invert(matrix)
         return matrix, inverse, log_det
 
     def variables(self, matrix: np.ndarray, icm: bool) -> Arrays:
         """``icm`` and ``inverse_band``, as far as they are needed."""
-        if icm or not self.model.banded:
+        if icm or not self.estimator.band:
             return {"icm": matrix}
         inverse = self.algebra.invert(matrix)[0]
-        return {"icm": matrix, "inverse_band": band.from_matrix(inverse, stored_band_shape(self.model))}
+        return {"icm": matrix, "inverse_band": band.from_matrix(inverse, stored_band_shape(self.estimator))}
 
     def forms(self, variables: Arrays, block: Block) -> Forms:
         return self.algebra.forms(variables["icm"], _tested(block), block.vectors)
@@ -65,7 +59,7 @@ class Whole:
 class Windowed:
     """The covariance of p + 1 pulses, which settles an autoregression of the order p."""
 
-    model: Model
+    estimator: Estimator
     algebra: ModuleType
     needs_icm = False
 
@@ -85,8 +79,8 @@ class Windowed:
         return matrix, inverse, -log_det
 
     def variables(self, matrix: np.ndarray, icm: bool) -> Arrays:
-        """As ``mciwm.filter.ladder.autoregression.inverse``, on the band's rows alone."""
-        rows, size = band_shape(self.model)
+        """As ``mciwm.filter.multimodel.autoregression.inverse``, on the band's rows alone."""
+        rows, size = stored_band_shape(self.estimator)
         lead = rows - size
         inverse = self.algebra.invert(matrix)[0]
         entries = np.zeros((*matrix.shape[:-2], rows, size), matrix.dtype)
@@ -98,7 +92,7 @@ class Windowed:
                 entries[..., start : start + size, :] += added
         if not icm:
             return {"inverse_band": entries}
-        whole = self.algebra.invert(band.to_matrix(entries, self.model.channels))[0]
+        whole = self.algebra.invert(band.to_matrix(entries, self.estimator.model.channels))[0]
         return {"inverse_band": entries, "icm": whole}
 
     def forms(self, variables: Arrays, block: Block) -> Forms:
@@ -106,11 +100,11 @@ class Windowed:
         return band.forms(entries, z, band.whiten(entries, z), block.vectors, block.shortcut)
 
 
-Carrier = Whole | Windowed
+Representation = Whole | Windowed
 
 
-def carrier(model: Model, algebra: ModuleType) -> Carrier:
-    return Windowed(model, algebra) if is_windowed(model) else Whole(model, algebra)
+def representation(estimator: Estimator, algebra: ModuleType) -> Representation:
+    return (Windowed if is_windowed(estimator) else Whole)(estimator, algebra)
 
 
 def _tested(block: Block) -> np.ndarray:

@@ -1,24 +1,24 @@
-"""A rung's windows and their conjugate update, as in ``mciwm.filter.ladder.autoregression``."""
+"""A member's windows and their conjugate update, as in ``mciwm.filter.multimodel.autoregression``."""
 
 from math import log as ln
 from math import pi
 
 from mciwm.blocks.packing import DOF, LOG_DET, LOG_WEIGHT, MEAN, NOISE
 from mciwm.filter.model import DEAD_AFTER, FLOOR
-from mciwm.kernel.ladder.bands import sum_blocks
-from mciwm.kernel.ladder.layout import Constants, Rung, Work
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes, maximum, minimum, where
 from mciwm.kernel.matrices import add_diagonal, factorise, trace, triangle
+from mciwm.kernel.multimodel.bands import sum_blocks
+from mciwm.kernel.multimodel.layout import Constants, Member, Work
 from mciwm.kernel.special import log, log_gamma_ratio
 from mciwm.kernel.training import Scatter, measure
 
 
 @compiled
-def window_scatter(model: Constants, work: Work, rung: Rung, snapshots: Lanes) -> Scatter:
-    """Sum ``work.products`` over the rung's windows, into ``work.scatter``."""
-    q, matrix, count = rung.size, work.scatter, snapshots * rung.windows
-    sum_blocks(work.products, model.lags, q, rung.elements, rung.windows, matrix)
-    rank, log_power = measure(matrix, q, False, work.columns * rung.windows, count, work)
+def window_scatter(model: Constants, work: Work, member: Member, snapshots: Lanes) -> Scatter:
+    """Sum ``work.products`` over the member's windows, into ``work.scatter``."""
+    q, matrix, count = member.size, work.scatter, snapshots * member.windows
+    sum_blocks(work.products, model.lags, q, member.elements, member.windows, matrix)
+    rank, log_power = measure(matrix, q, False, work.columns * member.windows, count, work)
     floor, dead = FLOOR * trace(matrix, q), count < 0
     for i in range(q):
         dead = dead | (matrix[triangle(i) + i] <= floor)
@@ -37,26 +37,26 @@ def both_ways(matrix: Rows, m: int) -> None:
 
 
 @compiled
-def log_innovation(rung: Rung, factor: Rows, log_det: Lanes) -> Lanes:
+def log_innovation(member: Member, factor: Rows, log_det: Lanes) -> Lanes:
     """The share of a window's log|C| that its last pulse has, given the others."""
-    if rung.lead == 0:
+    if member.lead == 0:
         return log_det
     total = lanes(0)
-    for i in range(rung.lead, rung.size):
+    for i in range(member.lead, member.size):
         total -= log(factor[triangle(i) + i])
     return total
 
 
 @compiled
-def log_prior_power(work: Work, rung: Rung, windows: Scatter) -> Lanes:
+def log_prior_power(work: Work, member: Member, windows: Scatter) -> Lanes:
     """The power of a fresh start: what the regression leaves, if there are windows enough to tell."""
-    if rung.lead == 0:
+    if member.lead == 0:
         return windows.log_power
-    log_det = factorise(work.scatter, rung.size, False, work.spare_factor).log
-    left = log_innovation(rung, work.spare_factor, log_det) / rung.elements - log(
-        maximum(windows.count - rung.lead, 1)
+    log_det = factorise(work.scatter, member.size, False, work.spare_factor).log
+    left = log_innovation(member, work.spare_factor, log_det) / member.elements - log(
+        maximum(windows.count - member.lead, 1)
     )
-    return where(windows.singular | (windows.count < rung.size), windows.log_power, left)
+    return where(windows.singular | (windows.count < member.size), windows.log_power, left)
 
 
 @compiled
@@ -69,17 +69,17 @@ def gammas(h: float, dof: Lanes, added: Lanes, size: int) -> Lanes:
 
 
 @compiled
-def update(model: Constants, work: Work, rung: Rung, snapshots: Lanes, component: Rows) -> Lanes:
+def update(model: Constants, work: Work, member: Member, snapshots: Lanes, component: Rows) -> Lanes:
     """Condition one component on ``work.scatter``, in place, and return its gain.
 
     ``snapshots`` counts independent ones. Of the readable form's three evidences, the terms that cancel
     are left out.
     """
-    q, lead, h, mean = rung.size, rung.lead, rung.h, component + MEAN
-    dof, added = component[DOF], snapshots * (rung.split * rung.windows)
+    q, lead, h, mean = member.size, member.lead, member.h, component + MEAN
+    dof, added = component[DOF], snapshots * (member.split * member.windows)
     before = dof - (q - 1 + 1 / h)
-    per_after, lead_dof = 1 / (before + added), dof - rung.elements
-    scales, log_gammas = dof * (component[LOG_DET] + q * log(before)), gammas(h, dof, added, rung.elements)
+    per_after, lead_dof = 1 / (before + added), dof - member.elements
+    scales, log_gammas = dof * (component[LOG_DET] + q * log(before)), gammas(h, dof, added, member.elements)
     if lead:
         head = work.spare_matrix
         sum_blocks(work.products, model.lags, lead, 0, 1, head)
@@ -90,19 +90,19 @@ def update(model: Constants, work: Work, rung: Rung, snapshots: Lanes, component
         scales -= (lead_dof + snapshots) * factorise(head, lead, False, work.spare_factor).log
         log_gammas += gammas(h, lead_dof, snapshots, lead)
 
-    keep, take = before * per_after, rung.split * model.share * per_after
-    for e in range(rung.stride - MEAN):
+    keep, take = before * per_after, member.split * model.share * per_after
+    for e in range(member.stride - MEAN):
         mean[e] = keep * mean[e] + take * work.scatter[e]
     log_det, log_after = factorise(mean, q, False, work.spare_factor).log, -log(per_after)
-    innovation = log_innovation(rung, work.spare_factor, log_det)
-    scales -= (dof + added) * (innovation + rung.elements * log_after)
-    scales -= rung.elements * (log_det - innovation + lead * log_after)
-    if rung.reversible and lead:
+    innovation = log_innovation(member, work.spare_factor, log_det)
+    scales -= (dof + added) * (innovation + member.elements * log_after)
+    scales -= member.elements * (log_det - innovation + lead * log_after)
+    if member.reversible and lead:
         both_ways(mean, q)
         log_det = factorise(mean, q, False, work.spare_factor).log
 
     gain = added * per_after
-    per_snapshot = model.channels * (ln(rung.split) - h * rung.split * ln(pi))
+    per_snapshot = model.channels * (ln(member.split) - h * member.split * ln(pi))
     component[LOG_WEIGHT] += h * scales + log_gammas + snapshots * per_snapshot
     component[DOF], component[LOG_DET] = dof + added, log_det
     component[NOISE] = keep * keep * component[NOISE] + gain * gain / maximum(snapshots, 1)

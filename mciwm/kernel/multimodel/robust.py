@@ -1,17 +1,17 @@
-"""The snapshots' weights and textures in the ladder, as in ``mciwm.filter.ladder.algorithm``."""
+"""The snapshots' weights and textures in the bank, as in ``mciwm.filter.multimodel.algorithm``."""
 
 from math import inf
 
-from mciwm.blocks.ladder import BAND, SHAPE_LOG_DET
+from mciwm.blocks.multimodel import BAND, SHAPE_LOG_DET
 from mciwm.blocks.packing import POWER, STARTED
-from mciwm.filter.ladder.rungs import PILOT_STEPS, POWER_GAIN
+from mciwm.filter.multimodel.members import PILOT_STEPS, POWER_GAIN
 from mciwm.kernel import robust
-from mciwm.kernel.ladder.autoregression import both_ways, window_scatter
-from mciwm.kernel.ladder.bands import lag_products, lengths
-from mciwm.kernel.ladder.filter import Update, fit_alone
-from mciwm.kernel.ladder.layout import Constants, Work, rung_of
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes, maximum, some, where
 from mciwm.kernel.matrices import add_diagonal
+from mciwm.kernel.multimodel.autoregression import both_ways, window_scatter
+from mciwm.kernel.multimodel.bands import lag_products, lengths
+from mciwm.kernel.multimodel.filter import Update, fit_alone
+from mciwm.kernel.multimodel.layout import Constants, Work, member_of
 from mciwm.kernel.special import exp
 from mciwm.kernel.training import total, valid
 
@@ -24,15 +24,15 @@ def weigh(model: Constants, work: Work, state: Rows) -> Lanes:
     found, weighted = total(work.weights, work.columns), work.snapshots
     if model.compound or model.censor_ratio < inf:
         textures(model, work, state)
-        starting, rung = (state[STARTED] == 0) & (found > 0), rung_of(model, model.pilot)
+        starting, member = (state[STARTED] == 0) & (found > 0), member_of(model, model.pilot)
         for _ in range(PILOT_STEPS if some(starting) else 0):
             robust.apply_weights(model, work, True)
             lag_products(model, work.weighted, work.snapshots, work.columns, work.products)
-            data = window_scatter(model, work, rung, found)
-            add_diagonal(work.scatter, rung.size, 2 * exp(data.log_power))
-            if rung.reversible:
-                both_ways(work.scatter, rung.size)
-            log_det = fit_alone(model, work, rung)
+            data = window_scatter(model, work, member, found)
+            add_diagonal(work.scatter, member.size, 2 * exp(data.log_power))
+            if member.reversible:
+                both_ways(work.scatter, member.size)
+            log_det = fit_alone(model, work, member)
             for e in range(2 * model.rows * model.lags):
                 state[BAND + e] = where(starting, work.spare_band[e], state[BAND + e])
             state[SHAPE_LOG_DET] = where(starting, log_det, state[SHAPE_LOG_DET])

@@ -1,4 +1,4 @@
-"""The ladder, compiled: the same steps as ``mciwm.filter.ladder``, on eight cells at a time.
+"""The bank, compiled: the same steps as ``mciwm.filter.multimodel``, on eight cells at a time.
 
 It is a program of its own, so a run compiles only the filter that it uses. It works in the data's own basis,
 and holds M⁻¹ and the scatter as bands. ``mciwm.band`` then steers them.
@@ -8,21 +8,19 @@ import numpy as np
 
 from mciwm import band
 from mciwm.blocks.block import Block, Filtered
-from mciwm.blocks.ladder import blank_row
+from mciwm.blocks.multimodel import blank_row
 from mciwm.filter.model import Model
 from mciwm.kernel.cache import Program
-from mciwm.kernel.ladder import layout
-from mciwm.kernel.ladder.sweep import Outputs, run
 from mciwm.kernel.lanes import Memory
+from mciwm.kernel.multimodel import layout
+from mciwm.kernel.multimodel.sweep import Outputs, run
 from mciwm.kernel.task import Task, last_states
 
 _run = Program(run)
 
 
-def filter_block(
-    model: Model, block: Block, state: np.ndarray | None = None, icm: bool = True, single_scan: bool = False
-) -> Filtered:
-    """As ``mciwm.engines.filter_block``."""
+def filter_block(model: Model, block: Block, state: np.ndarray | None = None, icm: bool = True) -> Filtered:
+    """As ``mciwm.estimators.base.Estimator.filter_block``."""
     constants, blank = layout.constants(model), blank_row(model)
     scans, _, snapshots, m = block.samples.shape
     task = Task.of(model, block, state, blank, icm)

@@ -1,0 +1,1 @@
+"""Choosing a filter's settings by trials on a sample of the data, (scan, stream, snapshot, channel)."""
