@@ -9,6 +9,7 @@ import click
 from mciwm import DataWarning, InputError, __version__
 from pipeline.commands import NAMES
 from pipeline.terminal.console import allow_any_encoding, say, show_warning
+from pipeline.terminal.flags import COMMANDS
 
 
 class Commands(click.Group):
@@ -18,11 +19,9 @@ class Commands(click.Group):
         return list(NAMES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return (
-            getattr(import_module(f"pipeline.commands.{cmd_name}.command"), cmd_name)
-            if cmd_name in NAMES
-            else None
-        )
+        if cmd_name in NAMES:
+            import_module(f"pipeline.commands.{cmd_name}.command")
+        return COMMANDS.get(cmd_name)
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

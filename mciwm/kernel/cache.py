@@ -1,7 +1,8 @@
 """Compile the kernel once, and keep the machine code for later runs.
 
-Those load it with LLVM alone. Importing numba and letting it load its own cache would take half a second,
-and that cache neither notices a change in a function from another file nor copes with read-only folders.
+Those load it with LLVM alone, which saves half a second. That leans on numba's calling convention, so it is
+done only with the versions in ``TESTED``. With any other, numba loads the code itself, from the same folder.
+Its own choice of folder would miss a change in a function from another file.
 """
 
 import ctypes
@@ -13,6 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -34,6 +36,7 @@ SHARED = (
 C_TYPES: dict[type, Any] = {bool: ctypes.c_int8, int: ctypes.c_int64, float: ctypes.c_double}
 C_TYPES |= {np.bool_: ctypes.c_int8, np.int64: ctypes.c_int64, np.float64: ctypes.c_double}
 
+TESTED = {("0.61", "0.44"), ("0.68", "0.50")}  # numba and llvmlite
 HARMLESS = {"NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER"}  # all others may change the code
 
 listeners: list[Callable[[], None]] = []  # they hear that a compilation begins
@@ -80,15 +83,24 @@ class Program:
 
     def __call__(self, *arguments: Any) -> None:
         flat = list(_flattened(arguments))
-        kinds = tuple(map(type, flat))
-        if kinds not in self.loaded:
+        if (kinds := tuple(map(type, flat))) not in self.loaded:
             with _loading:
                 if kinds not in self.loaded:
-                    self.loaded[kinds] = _load(*self._code(arguments, kinds))
+                    own = is_tested()
+                    self.loaded[kinds] = (
+                        _load(*self._code(arguments, kinds)) if own else self._numbas(arguments)
+                    )
+        if not is_tested():
+            return self.loaded[kinds](*arguments)
         # numba's functions take places for a result and for an exception first, and return a status.
         places = (ctypes.byref(ctypes.c_void_p()) for _ in range(2))
         if self.loaded[kinds](*places, *flat) not in (0, -2):
             raise RuntimeError("the kernel met a fault of its own")
+
+    def _numbas(self, arguments: tuple) -> Any:
+        from mciwm.kernel.compiler import dispatcher
+
+        return dispatcher(self.function, arguments, _home(self.function), _announce)
 
     def _code(self, arguments: tuple, kinds: tuple) -> tuple[str, bytes]:
         key = hashlib.sha256(
@@ -100,14 +112,29 @@ class Program:
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                 name, _, code = stored[32:].partition(b"\n")
                 return name.decode(), code
-        for announce in listeners:
-            announce()
+        _announce()
         from mciwm.kernel.compiler import machine_code
 
         symbol, code = machine_code(self.function, arguments)
         if file:
             _keep(file, symbol.encode() + b"\n" + code)
         return symbol, code
+
+
+@cache
+def is_tested() -> bool:
+    return tuple(".".join(version(name).split(".")[:2]) for name in ("numba", "llvmlite")) in TESTED
+
+
+def _announce() -> None:
+    for listener in listeners:
+        listener()
+
+
+def _home(function: Callable[..., None]) -> Path | None:
+    """numba's cache does not tell its settings apart, so each has a folder."""
+    key = hashlib.sha256(ascii([function.__module__, _compiler()]).encode()).hexdigest()
+    return home / key[:24] if (home := folder()) else None
 
 
 def _flattened(values: tuple) -> Iterator[Any]:

@@ -4,8 +4,11 @@ Nothing in this file knows of the filter. It is the only one that imports numba.
 """
 
 import operator
+import pickle
 import re
+import shutil
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,7 +16,16 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin, lower_cast, models, register_jitable, register_model, typeof_impl
+from numba.extending import (
+    NativeValue,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_jitable,
+    register_model,
+    typeof_impl,
+    unbox,
+)
 
 from mciwm.kernel import lanes
 from mciwm.kernel.lanes import LANES, Memory
@@ -52,6 +64,14 @@ _rows, _floats = PointerType(_lanes), PointerType(types.float64)
 @typeof_impl.register(Memory)
 def _typeof_memory(memory: Memory, _: Any) -> PointerType:
     return _rows if memory.rows else _floats
+
+
+@unbox(PointerType)
+def _unbox_memory(kind: PointerType, memory: Any, c: Any) -> NativeValue:
+    address = c.pyapi.object_getattr_string(memory, "address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(c.builder.bitcast(pointer, c.context.get_value_type(kind)))
 
 
 @lower_cast(types.Number, LanesType)
@@ -168,13 +188,35 @@ _define(lanes.as_floats, (_rows,), _floats, lambda b, x: b.bitcast(x, ir.DoubleT
 _define(lanes.prefetch, (_floats,), _floats, _prefetch)
 
 
-def machine_code(function: Callable[..., None], arguments: tuple) -> tuple[str, bytes]:
-    """An object file with ``function`` for the types of these arguments, and its name in there."""
+def _compiled(function: Callable[..., None], arguments: tuple, **options: bool) -> Any:
     while lanes.INNER:
         register_jitable(**_OPTIONS)(lanes.INNER.pop())
-    dispatcher, signature = numba.njit(**_OPTIONS)(function), tuple(map(numba.typeof, arguments))
-    dispatcher.compile(signature)
-    result = dispatcher.overloads[signature]
+    return numba.njit([tuple(map(numba.typeof, arguments))], **_OPTIONS | options)(function)
+
+
+def dispatcher(
+    function: Callable[..., None], arguments: tuple, home: Path | None, announce: Callable[[], None]
+) -> Any:
+    """``function`` as numba ordinarily loads it, with its cache in ``home``."""
+    if numba.config.DISABLE_JIT:
+        raise TypeError("NUMBA_DISABLE_JIT is set")
+    if not (home and any(home.rglob("*.nbc"))):
+        announce()
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(home or "")
+    options = {"nogil": True, "no_cpython_wrapper": False}
+    try:
+        return _compiled(function, arguments, cache=bool(home), **options)
+    except (OSError, EOFError, pickle.UnpicklingError):  # of the cache, which is then made anew
+        if home:
+            shutil.rmtree(home, ignore_errors=True)
+        return _compiled(function, arguments, **options)
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def machine_code(function: Callable[..., None], arguments: tuple) -> tuple[str, bytes]:
+    """An object file with ``function`` for the types of these arguments, and its name in there."""
+    (result,) = _compiled(function, arguments).overloads.values()
     # It will run without numba, and LLVM ends the process if it misses a function.
     if needed := re.search(r"^declare .*?@(?!llvm\.)([^(]+)", result.library.get_llvm_str(), re.MULTILINE):
         raise TypeError(f"the kernel calls {needed[1]}")

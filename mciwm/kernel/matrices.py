@@ -58,20 +58,25 @@ def add_diagonal(matrix: Rows, m: int, value: Lanes) -> None:
 
 
 @compiled
+def inner(a: Rows, b: Rows, columns: int) -> tuple[Lanes, Lanes]:
+    """The real and imaginary parts of a bᴴ, for two rows whose real parts come first."""
+    re_re = im_im = im_re = re_im = lanes(0)
+    a_im, b_im = a + columns, b + columns
+    for n in range(columns):
+        re_re += a[n] * b[n]
+        im_im += a_im[n] * b_im[n]
+        im_re += a_im[n] * b[n]
+        re_im += a[n] * b_im[n]
+    return re_re + im_im, im_re - re_im
+
+
+@compiled
 def outer(a: Rows, b: Rows, m: int, columns: int, out: Rows) -> None:
     """out = A Bᴴ, for sets of columns whose product is Hermitian."""
     for i in range(m):
-        a_re, a_im = a + 2 * i * columns, a + (2 * i + 1) * columns
         for j in range(i + 1):
-            b_re, b_im = b + 2 * j * columns, b + (2 * j + 1) * columns
-            re_re = im_im = im_re = re_im = lanes(0)
-            for n in range(columns):
-                re_re += a_re[n] * b_re[n]
-                im_im += a_im[n] * b_im[n]
-                im_re += a_im[n] * b_re[n]
-                re_im += a_re[n] * b_im[n]
-            out[triangle(i) + j] = re_re + im_im
-            out[triangle(m) + triangle(i) + j] = im_re - re_im
+            at = triangle(i) + j
+            out[at], out[triangle(m) + at] = inner(a + 2 * i * columns, b + 2 * j * columns, columns)
         out[triangle(m) + triangle(i) + i] = lanes(0)
 
 

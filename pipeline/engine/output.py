@@ -153,10 +153,12 @@ class Output:
         record, wanted = self._record(), {"identity": identity_of(job), "layout": layout_of(job)}
         if not wanted.items() <= record.items():
             if record and not overwrite and any((self.partial / "checkpoints").files()):
-                change = _change(record["identity"], job) or "its blocks are cut otherwise"
+                change = _change(record["identity"], job)
+                mend = "Repeat that run's command" if change else "Use the release that began it"
                 raise InputError(
-                    f"{self.partial} holds the unfinished work of another run: {change}. "
-                    "Repeat that run's command to finish it, or discard it with --overwrite."
+                    f"{self.partial} holds the unfinished work of another run: "
+                    f"{change or 'its blocks are cut otherwise'}. "
+                    f"{mend} to finish it, or discard it with --overwrite."
                 )
             self.discard()
             # An object store renames by copying. So chunks go straight to their last place if that is

@@ -11,9 +11,12 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 from mciwm import InputError
 from pipeline.files.credentials import redact
+
+INSTALL = "Install it with: pip install 'mciwm[{}]'"
 
 
 class Damage(Exception):
@@ -85,10 +88,18 @@ def _mend(error: Exception) -> str:
     return "If other programs read it, it uses a feature that this one lacks: export it in another format."
 
 
+def require_extra(extra: str, module: str, need: str) -> None:
+    """``need`` says what cannot do without it."""
+    try:
+        import_module(module)
+    except ImportError:
+        raise InputError(f"{need}. {INSTALL.format(extra)}") from None
+
+
 def how_to_install(error: ImportError) -> str:
     """The mend for a URL whose file system fsspec could not import.
 
     >>> how_to_install(ImportError("Install s3fs to access S3"))
     "Install it with: pip install 'mciwm[s3]'"
     """
-    return "Install it with: pip install 'mciwm[s3]'" if "s3fs" in str(error) else str(error)
+    return INSTALL.format("s3") if "s3fs" in str(error) else str(error)

@@ -97,11 +97,9 @@ def _spatial(sensor: Sensor, dopplers: int) -> tuple[Sensor, np.ndarray, dict[st
         raise InputError("angles need the wavelength. Add --carrier, in Hz.")
     carrier = sensor.values["carrier"]
     wavelength = stated.speed(sensor.values.get("wave_speed"), carrier) / carrier
-    text = sensor.values.get("angles") or _usual_angles(positions, wavelength)
-    angles = angles_of(text)
+    settled, angles = _with_angles(sensor, positions, wavelength)
     _require_room(len(angles) * dopplers, elements * (sensor.pulses or 1))
     lobes.warn_of_grating(angles, positions, wavelength)
-    settled = replace(sensor, values={**sensor.values, "angles": text})
     return settled, plane_waves(angles, positions, wavelength), {"angle": angles}
 
 
@@ -113,8 +111,7 @@ def _by_bin(sensor: Sensor, frequencies: np.ndarray) -> Bank:
     if "wave_speed" not in sensor.values and frequencies.min() < stated.LOWEST_RADAR:
         raise InputError("angles need the speed of sound. Add --wave-speed: about 1500 in water, 343 in air.")
     wavelengths = sensor.values.get("wave_speed", stated.LIGHT) / frequencies
-    text = sensor.values.get("angles") or _usual_angles(positions, wavelengths.min(), BEARING_STEP)
-    angles = angles_of(text)
+    settled, angles = _with_angles(sensor, positions, wavelengths.min(), BEARING_STEP)
     if len(angles) * len(positions) * len(frequencies) > MOST_ENTRIES:
         raise InputError(
             f"there are {len(frequencies):,} bins, and room for the steering vectors of "
@@ -125,8 +122,13 @@ def _by_bin(sensor: Sensor, frequencies: np.ndarray) -> Bank:
     mend = f"End --band at {np.sort(frequencies)[clear - 1]:.0f} Hz" if clear else ""
     lobes.warn_of_grating(angles, positions, longest_first[-1], mend)
     vectors = steering.numbered(plane_waves(angles, positions, wavelengths))
-    settled = replace(sensor, values={**sensor.values, "angles": text})
     return Bank(vectors.assign_coords(_coordinates({"angle": angles})), settled)
+
+
+def _with_angles(sensor: Sensor, positions: np.ndarray, *scale: float) -> tuple[Sensor, np.ndarray]:
+    """The given angles, or else the usual ones."""
+    text = sensor.values.get("angles") or _usual_angles(positions, *scale)
+    return replace(sensor, values={**sensor.values, "angles": text}), angles_of(text)
 
 
 def _places(sensor: Sensor) -> np.ndarray:

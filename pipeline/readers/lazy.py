@@ -38,6 +38,16 @@ def chunks_in(box: Box, lengths: Shape, shape: Shape) -> Iterator[tuple[tuple[in
         yield index, chunk, tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
 
 
+def assembled(box: Box, lengths: Shape, array: "Lazy", read: Callable[..., np.ndarray]) -> np.ndarray:
+    """A box of an array, from ``read`` of each part that ``chunks_in`` gives."""
+    if len(parts := list(chunks_in(box, lengths, array.shape))) == 1:
+        return read(*parts[0])
+    values = np.empty(extent(box), array.dtype)
+    for index, chunk, shared in parts:
+        values[within(shared, box)] = read(index, chunk, shared)
+    return values
+
+
 def replaced(items: tuple, axis: int, item: Any) -> tuple:
     return (*items[:axis], item, *items[axis + 1 :])
 

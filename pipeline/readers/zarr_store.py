@@ -6,14 +6,15 @@ import re
 import struct
 import warnings
 from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 import zarr
-from zarr.abc.store import RangeByteRequest, SuffixByteRequest
-from zarr.core.sync import collect_aiterator, sync
+from fsspec.implementations.zip import ZipFileSystem
 from zarr.errors import ZarrUserWarning
 from zarr.storage import ZipStore
 
@@ -51,6 +52,16 @@ def read_zipped(place: Place, root: str) -> Archive:
     return _archive(place, ZipStore(place.path, mode="r"), root)
 
 
+@contextmanager
+def _folder(place: Place, node: zarr.Group | zarr.Array) -> Iterator[Place]:
+    """The files of a group or an array."""
+    if isinstance(node.store, ZipStore):
+        with closing(ZipFileSystem(place.path, skip_instance_cache=True)) as files:
+            yield replace(place, fs=files, path=node.path)
+    else:
+        yield place / node.path
+
+
 def _archive(place: Place, store: Any, root: str) -> Archive:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZarrUserWarning)  # of stray files, and of types outside the standard
@@ -86,14 +97,16 @@ def _bare_array(place: Place, store: Any, root: str) -> zarr.Array:
 
 def _members(place: Place, group: zarr.Group, prefix: str) -> Iterator[tuple[str, Any]]:
     """Each array on its own, so that one which Zarr cannot open stops no other."""
-    names = group.keys() if place.on_web else collect_aiterator(group.store.list_dir(group.path))
+    with _folder(place, group) as folder:
+        paths = group.keys() if place.on_web else folder.fs.ls(folder.path, detail=False)
+    names = (path.rstrip("/").rpartition("/")[2] for path in paths)
     for name in sorted(set(names) - {"", "zarr.json", ".zgroup", ".zattrs", ".zmetadata"}):
         if name.lstrip(".").partition(".")[0] == "mciwm":  # our result, finished or not
             continue
         try:
             member = group[name]
         except (KeyError, ValueError, TypeError, NotImplementedError) as error:
-            if text := _metadata(group, name):
+            if text := _metadata(place, group, name):
                 yield prefix + name, _unreadable(place, prefix + name, text, cause_of(error))
             continue
         if isinstance(member, zarr.Array):
@@ -102,10 +115,11 @@ def _members(place: Place, group: zarr.Group, prefix: str) -> Iterator[tuple[str
             yield from _members(place, member, f"{prefix}{name}/")
 
 
-def _metadata(group: zarr.Group, name: str) -> bytes | None:
+def _metadata(place: Place, group: zarr.Group, name: str) -> bytes | None:
     key = ".zarray" if group.metadata.zarr_format == 2 else "zarr.json"
-    found = sync((group.store_path / name / key).get())
-    return None if found is None else found.to_bytes() or b"?"
+    with _folder(place, group) as folder:
+        file = folder / name / key
+        return (file.read() or b"?") if file.is_file() else None
 
 
 def _unreadable(place: Place, path: str, metadata: bytes, cause: str) -> Stored:
@@ -149,18 +163,14 @@ def _look(place: Place, path: str, array: zarr.Array, fill: Any, declared: bool)
     """Count the chunks that are not there. Zarr reads them as the fill value, without a word."""
     if place.on_web:
         return Backing()
-    if isinstance(array.store, ZipStore):
-        folder = f"{array.path}/".lstrip("/")
-        keys = (key.removeprefix(folder) for key in collect_aiterator(array.store.list_prefix(folder)))
-    else:
-        keys = (entry.name for entry in (place / array.path).files())
     counts = [-(-size // n) for size, n in zip(array.shape, array.shards or array.chunks, strict=True)]
-    files = [
-        key
-        for key in filter(CHUNK_KEY.fullmatch, keys)
-        if all(int(index) < count for index, count in zip(re.findall(r"\d+", key), counts, strict=False))
-    ]
-    present = sum(several(partial(_chunks_in_shard, array), files)) if array.shards else len(files)
+    with _folder(place, array) as folder:
+        files = [
+            folder / key
+            for key in filter(CHUNK_KEY.fullmatch, (entry.name for entry in folder.files()))
+            if all(int(index) < count for index, count in zip(re.findall(r"\d+", key), counts, strict=False))
+        ]
+        present = sum(several(partial(_chunks_in_shard, array), files)) if array.shards else len(files)
     total = prod(-(-size // n) for size, n in zip(array.shape, array.chunks, strict=True))
     if (absent := total - present) <= 0:
         return Backing()
@@ -172,16 +182,14 @@ def _look(place: Place, path: str, array: zarr.Array, fill: Any, declared: bool)
     return Backing(warnings=[message], fills=[fill] if fill else [])
 
 
-def _chunks_in_shard(array: zarr.Array, key: str) -> int:
+def _chunks_in_shard(array: zarr.Array, file: Place) -> int:
     """Its index gives each chunk's start and length, or all ones if it is absent."""
     codec: Any = array.metadata.codecs[0]  # type: ignore[union-attr]
     entries = prod(array.shards or ()) // prod(array.chunks)
     size = 16 * entries + 4 * (len(codec.index_codecs) > 1)  # and a checksum
     at_end = getattr(codec.index_location, "value", codec.index_location) == "end"  # an enum before 3.4
-    index = sync(
-        (array.store_path / key).get(None, SuffixByteRequest(size) if at_end else RangeByteRequest(0, size))
-    )
-    return int(np.sum(np.frombuffer(index.to_bytes() if index else b"", "i8", 2 * entries)[::2] != -1))
+    index = file.fs.cat_file(file.path, *((-size, None) if at_end else (0, size)))
+    return int(np.sum(np.frombuffer(index, "i8", 2 * entries)[::2] != -1))
 
 
 def _number(fill: Any) -> Any:

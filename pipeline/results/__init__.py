@@ -4,6 +4,7 @@ import atexit
 import hashlib
 import json
 import os
+import re
 import shutil
 import tempfile
 import warnings
@@ -19,6 +20,7 @@ from pipeline.engine.checksums import LEAD_IN
 from pipeline.engine.labels import digest, singles_first, with_free_text
 from pipeline.engine.receipts import GROUP, RECEIPT, require_chunks
 from pipeline.engine.store import format_of
+from pipeline.files.credentials import without_query
 from pipeline.files.faults import blaming
 from pipeline.files.places import Place
 from pipeline.readers.lazy import Held
@@ -175,3 +177,15 @@ def _mark(*facts: Any) -> int:
 def _mark_of_file(place: Place) -> int:
     info = place.fs.info(place.path)
     return _mark(info["size"], info.get("ETag", info.get("mtime")))
+
+
+def stem_of(path: str, here: bool = False) -> str:
+    """A result's path without our suffixes, to name what is made from it. ``here`` takes a URL's name alone.
+
+    >>> stem_of("trials/a.1.icm.detections.zarr/"), stem_of("a.zarr/mciwm"), stem_of("s3://b/a.nc?x", True)
+    ('trials/a.1', 'a', 'a')
+    """
+    stem = re.sub(
+        r"(\.icm)?(\.detections)?(\.zarr(/mciwm)?|\.nc)?$", "", without_query(path).rstrip("/"), count=1
+    )
+    return stem.rpartition("/")[2] if here and "://" in path else stem

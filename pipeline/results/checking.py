@@ -25,7 +25,7 @@ from pipeline.engine.checksums import (
 )
 from pipeline.engine.store import padded
 from pipeline.files.places import Place, several
-from pipeline.readers.lazy import Box, Held, Lazy, chunks_in, extent, within
+from pipeline.readers.lazy import Box, Held, Lazy, assembled, chunks_in, within
 
 METADATA = (".zgroup", ".zarray", ".zattrs", ".zmetadata", "zarr.json")
 LIST = "the list of checksums"
@@ -51,25 +51,14 @@ class Checked(Lazy):
 
     def __init__(self, source: Lazy, stored: Sequence[int], sums: np.ndarray, name: str, result: str) -> None:
         super().__init__(source.shape, source.dtype, stored)
-        self.source, self.stored, self.sums, self.name, self.result = (
-            source,
-            tuple(stored),
-            sums,
-            name,
-            result,
-        )
+        self.source, self.stored, self.sums = source, tuple(stored), sums
+        self.name, self.result = name, result
         self.sound = np.zeros(sums.shape, bool)
 
     def fetch(self, box: Box) -> np.ndarray:
-        parts = list(chunks_in(box, self.stored, self.shape))
-        if all(self.sound[index] for index, _, _ in parts):
+        if all(self.sound[index] for index, _, _ in chunks_in(box, self.stored, self.shape)):
             return self.source.read(box)
-        if len(parts) == 1:
-            return self._part(*parts[0])
-        values = np.empty(extent(box), self.dtype)
-        for index, chunk, shared in parts:
-            values[within(shared, box)] = self._part(index, chunk, shared)
-        return values
+        return assembled(box, self.stored, self, self._part)
 
     def _part(self, index: tuple[int, ...], chunk: Box, wanted: Box) -> np.ndarray:
         if self.sound[index]:

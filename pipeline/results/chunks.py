@@ -12,7 +12,7 @@ import xarray as xr
 
 from mciwm import InputError
 from pipeline.files.places import Place
-from pipeline.readers.lazy import Box, Lazy, chunks_in, extent, within
+from pipeline.readers.lazy import Box, Lazy, assembled, within
 
 
 class Plain(Lazy):
@@ -21,13 +21,7 @@ class Plain(Lazy):
         self.folder, self.stored = folder, tuple(array.chunks)
 
     def fetch(self, box: Box) -> np.ndarray:
-        parts = list(chunks_in(box, self.stored, self.shape))
-        if len(parts) == 1:
-            return self._part(*parts[0])
-        values = np.empty(extent(box), self.dtype)
-        for index, chunk, shared in parts:
-            values[within(shared, box)] = self._part(index, chunk, shared)
-        return values
+        return assembled(box, self.stored, self, self._part)
 
     def _part(self, index: tuple[int, ...], chunk: Box, wanted: Box) -> np.ndarray:
         rows, *others = within(wanted, chunk)

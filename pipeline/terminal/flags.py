@@ -4,9 +4,8 @@ import inspect
 import os
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 from click.core import ParameterSource
@@ -14,10 +13,11 @@ from click.core import ParameterSource
 from mciwm import InputError
 from mciwm.options import EVERYDAY, Option, declared
 from pipeline.terminal.console import say
-from pipeline.terminal.startup import put_off_dask_array
 
 MOST_DIGITS = 70  # in a row. More would overflow what is computed from them.
 Row = tuple[str, str, str]  # an option's flags, its default and its help
+Function = TypeVar("Function", bound=Callable[..., Any])
+COMMANDS: dict[str, "Command"] = {}  # of the functions that have been imported
 
 
 class Value(click.ParamType):
@@ -89,7 +89,6 @@ class Command(click.Command):
             if named := [key for name in inherited if (key := name.replace("_", "-")) in str(error)]:
                 raise InputError(f"{error} The config {values['config']} sets {', '.join(named)}.") from None
             raise
-        put_off_dask_array()
         from mciwm.engines import on_compiling
 
         with on_compiling(
@@ -106,9 +105,17 @@ class Command(click.Command):
                 )
 
 
-def command(argument: str, *settings: type) -> Callable[[Callable[..., Any]], Command]:
-    """Make a function a command. An ``argument`` such as "INPUT..." may be given several times."""
-    return partial(Command, argument, settings)
+def command(argument: str, *settings: type) -> Callable[[Function], Function]:
+    """Give a function a command line. It stays a plain function, which another command can call.
+
+    An ``argument`` such as "INPUT..." may be given several times.
+    """
+
+    def register(function: Function) -> Function:
+        COMMANDS[function.__name__] = Command(argument, settings, function)
+        return function
+
+    return register
 
 
 def _parameter(name: str, option: Option, flags: tuple[str, ...]) -> click.Option:

@@ -132,10 +132,11 @@ def connected(scheduler: str | None) -> Iterator[Any]:
         yield None
         return
 
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask distributed: pip install 'mciwm[cluster]'.") from None
+    from pipeline.files.faults import require_extra
+
+    require_extra("cluster", "distributed", "--scheduler needs Dask distributed")
+    from distributed import Client
+
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

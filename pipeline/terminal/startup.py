@@ -2,27 +2,6 @@
 
 import ctypes
 import sys
-from contextlib import suppress
-from typing import Any
-
-
-def put_off_dask_array() -> None:
-    """Keep xarray from importing dask.array, and with it SciPy, just to ask whether an array is Dask's.
-
-    That takes a third of a second, and no array can be Dask's before someone else has imported it.
-    This leans on a private table of xarray's, and does nothing if that has gone.
-    """
-    with suppress(ImportError):
-        from xarray.namedarray.pycompat import DuckArrayModule, _cached_duck_array_modules
-
-        class Later:
-            def __getattr__(self, name: str) -> Any:
-                if name == "type" and "dask.array" not in sys.modules:
-                    return ()
-                _cached_duck_array_modules["dask"] = found = DuckArrayModule("dask")
-                return getattr(found, name)
-
-        _cached_duck_array_modules.setdefault("dask", Later())  # type: ignore[arg-type]
 
 
 def keep_freed_pages() -> None:

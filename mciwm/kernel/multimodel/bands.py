@@ -2,7 +2,7 @@
 
 from mciwm.kernel.inverse import invert_factor, part_of_inverse
 from mciwm.kernel.lanes import Lanes, Rows, compiled, lanes
-from mciwm.kernel.matrices import triangle
+from mciwm.kernel.matrices import inner, triangle
 from mciwm.kernel.multimodel.layout import Constants, Member
 
 
@@ -10,16 +10,9 @@ from mciwm.kernel.multimodel.layout import Constants, Member
 def lag_products(model: Constants, a: Rows, b: Rows, columns: int, out: Rows) -> None:
     """The band of A Bᴴ, with all m rows, for sets of columns whose product is Hermitian."""
     for i in range(model.channels):
-        a_re, a_im, row = a + 2 * i * columns, a + (2 * i + 1) * columns, out + 2 * i * model.lags
+        row = out + 2 * i * model.lags
         for lag in range(min(i + 1, model.lags)):
-            b_re, b_im = b + 2 * (i - lag) * columns, b + (2 * (i - lag) + 1) * columns
-            re_re = im_im = im_re = re_im = lanes(0)
-            for n in range(columns):
-                re_re += a_re[n] * b_re[n]
-                im_im += a_im[n] * b_im[n]
-                im_re += a_im[n] * b_re[n]
-                re_im += a_re[n] * b_im[n]
-            row[2 * lag], row[2 * lag + 1] = re_re + im_im, im_re - re_im
+            row[2 * lag], row[2 * lag + 1] = inner(a + 2 * i * columns, b + 2 * (i - lag) * columns, columns)
         row[1] = lanes(0)
 
 

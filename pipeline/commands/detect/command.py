@@ -4,9 +4,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-import click
-
-from mciwm import DataWarning
+from mciwm import DataWarning, InputError
 from pipeline.commands.detect.settings import Destination, Settings
 from pipeline.terminal.batch import run_each
 from pipeline.terminal.flags import command, config_files, named_files
@@ -24,7 +22,7 @@ def detect(results: tuple[str, ...], to: Destination, settings: Settings, runnin
 
     output, csv, sources = to.output, to.csv, named_files(settings)
     if csv and len(results) > 1:
-        raise click.UsageError("--csv takes the detections of one result. Run the command for each.")
+        raise InputError("--csv takes the detections of one result. Run the command for each.")
     if csv:
         check_destination(
             "--csv",

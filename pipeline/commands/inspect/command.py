@@ -2,6 +2,7 @@
 
 import click
 
+from mciwm import InputError
 from mciwm.options import given
 from pipeline.commands.inspect.settings import Settings
 from pipeline.cube.settings import Reading
@@ -17,7 +18,7 @@ def inspect(path: str, settings: Settings, reading: Reading) -> int:
     It lists INPUT's variables and faults, and prints the command to run next.
     """
     if settings.verify and given(reading):
-        raise click.UsageError("--verify checks a whole result, and takes no reading option.")
+        raise InputError("--verify checks a whole result, and takes no reading option.")
     if settings.verify:
         return _verify(path)
     from pipeline.commands.inspect.listing import lines

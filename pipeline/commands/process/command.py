@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import click
-
+from mciwm import InputError
 from pipeline.commands.process.settings import Destination, Settings
 from pipeline.cube.settings import Reading
 from pipeline.terminal.batch import run_each
@@ -29,7 +28,7 @@ def process(
     from pipeline.cube.survey import survey
 
     if settings.continue_from is not None and len(inputs) > 1:
-        raise click.UsageError("--continue-from joins one file to the one before. Give one input at a time.")
+        raise InputError("--continue-from joins one file to the one before. Give one input at a time.")
 
     def prepare(source: str) -> tuple[Any, list[str]]:
         cube = open_as(source, reading)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +10,6 @@ import click
 
 from mciwm import InputError
 from pipeline.commands.report.settings import Settings
-from pipeline.files.credentials import without_query
 from pipeline.terminal.console import say
 from pipeline.terminal.flags import command, config_files
 
@@ -31,13 +29,13 @@ def report(path: str, settings: Settings) -> None:
     from pipeline.files.faults import blaming
     from pipeline.files.places import Place
     from pipeline.files.tables import drafted
-    from pipeline.results import open_stored
+    from pipeline.results import open_stored, stem_of
 
     detections = settings.detections
     with ExitStack() as stack:
         result = stack.enter_context(open_stored(path, "icm"))
         hits = stack.enter_context(open_stored(detections, "detections")) if detections else None
-        target = Output.at(settings.output or _default_output(path))
+        target = Output.at(settings.output or stem_of(path) + ".report.html")
         target.spare(
             Place.at(source) for source in (path, detections, settings.tracks, *config_files()) if source
         )
@@ -67,15 +65,6 @@ def report(path: str, settings: Settings) -> None:
             where = f" at {section.heading}" if section.heading else ""
             click.echo(f"fit{where}: {text}" + (f" Try `{mend}`." if mend else ""))
     click.echo(f"report: {target.place}")
-
-
-def _default_output(path: str) -> str:
-    """
-    >>> _default_output("trials/a.1.icm.zarr/"), _default_output("a.zarr/mciwm")
-    ('trials/a.1.report.html', 'a.report.html')
-    """
-    path = without_query(path).rstrip("/")
-    return re.sub(r"(\.icm)?(\.zarr(/mciwm)?|\.nc)?$", "", path, count=1) + ".report.html"
 
 
 def _refuse_occupied(place: Place, overwrite: bool) -> None:

@@ -1,6 +1,5 @@
 """``track`` on the command line."""
 
-import re
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,11 +19,11 @@ def track(path: str, to: Destination, settings: Settings) -> None:
     from pipeline.commands.track import flow
     from pipeline.commands.track.plan import make_plan
     from pipeline.files import tables
-    from pipeline.results import open_stored
+    from pipeline.results import open_stored, stem_of
     from pipeline.results.tracks import outlines
 
     flow.require_stone_soup()
-    output = to.output or _default_output(path)
+    output = to.output or Path(stem_of(path, here=True) + ".tracks.csv")
     with ExitStack() as stack:
         spaces = flow.spaces(stack.enter_context(open_stored(path, "detections")), settings.scan_period)
         tables.check_destination("-o", output, [path, *config_files()])
@@ -56,12 +55,3 @@ def track(path: str, to: Destination, settings: Settings) -> None:
     show(f"tracks: {len(found):,}, in {output}")
     if plan.scans < 3:
         show("  a track needs three scans. For the targets of fewer, give --contacts FILE")
-
-
-def _default_output(path: str) -> Path:
-    """
-    >>> _default_output("trials/a.icm.detections.zarr/").as_posix()
-    'trials/a.tracks.csv'
-    """
-    name = path.rstrip("/") if "://" not in path else path.partition("?")[0].rstrip("/").rpartition("/")[2]
-    return Path(re.sub(r"(\.icm)?(\.detections)?(\.zarr|\.nc)?$", "", name, count=1) + ".tracks.csv")

@@ -13,21 +13,20 @@ from pipeline.commands.track.contacts import Contacts, from_alarms
 from pipeline.commands.track.plan import make_plan
 from pipeline.commands.track.settings import Settings
 from pipeline.commands.track.space import Space
+from pipeline.files.faults import require_extra
 from pipeline.files.tables import Columns
 from pipeline.results.tracks import mark
-from pipeline.schema import PREFIX
+from pipeline.schema import PREFIX, kept_axes
 
 if TYPE_CHECKING:
     from pipeline.commands.track.tracker import Point, Track
 
 ALARMS, BROADBAND = "alarms", "broadband"  # the kinds of contact
+OnContacts = Callable[[Space, dict[str, Contacts]], None]
 
 
 def require_stone_soup() -> None:
-    try:
-        import stonesoup  # noqa: F401
-    except ImportError:
-        raise InputError("tracking needs Stone Soup. Install it with: pip install 'mciwm[track]'") from None
+    require_extra("track", "stonesoup", "tracking needs Stone Soup")
 
 
 def spaces(hits: xr.Dataset, scan_period: float | None = None) -> list[Space]:
@@ -38,9 +37,9 @@ def spaces(hits: xr.Dataset, scan_period: float | None = None) -> list[Space]:
         raise InputError(f"the detections lack {', '.join(lacking)}. Keep all their variables.")
     if not all(hits.sizes.get(dim) for dim in ("scan", "range", "steering")):
         raise InputError("the detections need their axes scan, range and steering. Select with slices.")
-    kept = [dim for dim in hits["detection"].dims if dim not in ("scan", "range", "snapshot", "steering")]
-    hits = hits.assign_coords({f"{dim}_index": (dim, np.arange(hits.sizes[dim])) for dim in kept})
-    places = np.ndindex(*(hits.sizes[dim] for dim in kept))
+    kept = kept_axes(hits)
+    hits = hits.assign_coords({f"{dim}_index": (dim, np.arange(size)) for dim, size in kept.items()})
+    places = np.ndindex(*kept.values())
     parts = (hits.isel(dict(zip(kept, place, strict=True))) for place in places)
     return [Space(part.transpose("scan", "range", ..., "steering"), scan_period) for part in parts]
 
@@ -88,32 +87,36 @@ def _as_track(space: Space, number: int, rows: Columns, speeds: np.ndarray) -> C
 
 
 def tracks(
-    every: list[Space],
-    settings: Settings,
-    on_contacts: Callable[[Space, dict[str, Contacts]], None] | None = None,
+    every: list[Space], settings: Settings, on_contacts: OnContacts | None = None
 ) -> Iterator[Columns]:
     """The rows of one track after another. A long one comes in pieces."""
-    from pipeline.commands.track.tracker import Tracker
-
     numbers = count(1)
     for space in every:
-        kinds = (ALARMS, BROADBAND) if broadband.is_heard(space) else (ALARMS,)
-        trackers = {kind: Tracker(make_plan(space, settings, kind == BROADBAND)) for kind in kinds}
         begun: dict[Track, tuple[int, list[Point]]] = {}  # each one's number, and its last point so far
-        for band, found in contacts(space):
-            if on_contacts:
-                on_contacts(space, found)
-            for kind, each in found.items():
-                ends = np.searchsorted(each.scans, np.arange(band.start, band.stop + 1))
-                for scan, start, stop in zip(count(band.start), ends, ends[1:]):
-                    for track, points in trackers[kind].step(
-                        scan, space.times[scan], each.some(slice(start, stop))
-                    ):
-                        number, before = begun.pop(track) if track in begun else (next(numbers), [])
-                        if not track.ended:
-                            begun[track] = number, points[-1:]
-                        if points:
-                            yield _track_rows(space, number, kind, before + points, len(before))
+        for kind, track, points in _updates(space, settings, on_contacts):
+            number, before = begun.pop(track) if track in begun else (next(numbers), [])
+            if not track.ended:
+                begun[track] = number, points[-1:]
+            if points:
+                yield _track_rows(space, number, kind, before + points, len(before))
+
+
+def _updates(
+    space: Space, settings: Settings, on_contacts: OnContacts | None
+) -> "Iterator[tuple[str, Track, list[Point]]]":
+    """Each track that has new points or has ended, with the kind of its contacts."""
+    from pipeline.commands.track.tracker import Tracker
+
+    kinds = (ALARMS, BROADBAND) if broadband.is_heard(space) else (ALARMS,)
+    trackers = {kind: Tracker(make_plan(space, settings, kind == BROADBAND)) for kind in kinds}
+    for band, found in contacts(space):
+        if on_contacts:
+            on_contacts(space, found)
+        for kind, each in found.items():
+            ends = np.searchsorted(each.scans, np.arange(band.start, band.stop + 1))
+            for scan, start, stop in zip(count(band.start), ends, ends[1:]):
+                updates = trackers[kind].step(scan, space.times[scan], each.some(slice(start, stop)))
+                yield from ((kind, track, points) for track, points in updates)
 
 
 def _track_rows(space: Space, number: int, kind: str, points: "list[Point]", skipped: int) -> Columns:

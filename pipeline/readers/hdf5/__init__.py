@@ -9,7 +9,6 @@ import h5netcdf
 import h5py
 import numpy as np
 from xarray.backends import CachingFileManager
-from xarray.backends.locks import HDF5_LOCK
 
 from mciwm import DataWarning
 from pipeline.files.places import Place
@@ -17,6 +16,7 @@ from pipeline.readers.archive import Archive, Backing, Stored, netcdf_fill, unna
 from pipeline.readers.hdf5 import digital_rf, matlab
 from pipeline.readers.hdf5.access import (
     absent_chunks,
+    acquired,
     attributes,
     complex_fills,
     declared_fill,
@@ -29,7 +29,7 @@ from pipeline.readers.lazy import Extended
 
 def read(place: Place) -> Archive:
     manager = CachingFileManager(open_file, place, mode="r")
-    with HDF5_LOCK, manager.acquire_context() as file:
+    with acquired(manager) as file:
         if place.bytes(0, 6) == b"MATLAB":
             archive = matlab.read(place, manager, file)
         else:

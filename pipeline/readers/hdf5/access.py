@@ -2,7 +2,8 @@
 
 import atexit
 import weakref
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
 from math import prod
@@ -45,6 +46,13 @@ def _close_streamed() -> None:
         file.close()
 
 
+@contextmanager
+def acquired(manager: CachingFileManager) -> Iterator[h5py.File]:
+    """HDF5 is not thread-safe, and netCDF4 may share h5py's copy. xarray's lock has no public name."""
+    with HDF5_LOCK, manager.acquire_context() as file:
+        yield file
+
+
 def open_file(place: Place, mode: str = "r") -> h5py.File:
     if not place.local:
         return Streamed(place.open())
@@ -65,7 +73,7 @@ class Dataset(Lazy):
         self.sources: tuple[Place, ...] = ()
 
     def fetch(self, box: Box) -> np.ndarray:
-        with self.place.reading(), HDF5_LOCK, self.manager.acquire_context() as file:
+        with self.place.reading(), acquired(self.manager) as file:
             if self.filters or self.sources:
                 _load_plugins()
             virtual.require_present(self.place, self.name, self.sources)
@@ -85,7 +93,7 @@ def stored(place: Place, manager: CachingFileManager, dataset: h5py.Dataset, nam
 
 
 def _look(data: Dataset) -> Backing:
-    with HDF5_LOCK, data.manager.acquire_context() as file:
+    with acquired(data.manager) as file:
         if data.filters:
             _load_plugins()
         for code in (code for code in data.filters if not h5py.h5z.filter_avail(code)):
