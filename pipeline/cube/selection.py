@@ -1,11 +1,12 @@
 """Part of an input, by position."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from mciwm import InputError
+from mciwm import DataWarning, InputError
 from pipeline.cube import stated
 from pipeline.cube.axes import role_of
 from pipeline.cube.labelled import Labelled, deferred
@@ -33,6 +34,16 @@ def select(array: Labelled, chosen: dict[str, list[Term]]) -> tuple[Labelled, di
 
 def _select(array: Labelled, dim: str, terms: list[Term]) -> Labelled:
     size, text = array.sizes[dim], f"{dim}={terms_text(terms)}"
+    if array.measured.get("index_column") and role_of(dim) in ("channel", "range"):
+        skips_index = terms in ([slice(1, None)], [slice(1, size + 1)])
+        message = f"the table's first column is an index, and is already left out. So --select {text} " + (
+            "is taken to skip that, and all the others are read. To skip the next too, list those to keep."
+            if skips_index
+            else "counts from the column after it."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+        if skips_index:
+            return array
     parts = [term if isinstance(term, slice) else slice(term, term + 1 or None) for term in terms]
     if not all(range(size)[part] for part in parts):
         raise InputError(

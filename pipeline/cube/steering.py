@@ -63,9 +63,17 @@ def _parse(spec: str | os.PathLike[str]) -> np.ndarray:
             f"--steering {spec} is not dft, dft:K, a list of frequencies such as 0.1,-0.25, "
             "or a file that exists."
         )
-    from pipeline.readers import read_table
+    from pipeline.readers import open_table
 
-    vectors = read_table(os.fspath(spec))
+    table = open_table(spec)
+    vectors = table.data if (joined := table.as_complex()) is None else joined
+    header = table.preamble.rpartition("\n")[2].strip()
+    if table.numbered and not table.indexed and (vectors.dtype.kind != "c" or not header.startswith("0")):
+        message = (
+            f"the first row of {spec}, '{header[:40]}', is taken for a header. "
+            "If it is a vector, write its numbers with decimal points."
+        )
+        warnings.warn(message, DataWarning, stacklevel=4)
     if len(vectors) == vectors.shape[1] and not np.allclose(vectors, vectors.T):
         message = (
             f"{spec} is square, so either its rows or its columns could be the vectors. The rows are taken."

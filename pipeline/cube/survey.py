@@ -88,7 +88,7 @@ def _along_range(cube: xr.DataArray, records: np.ndarray) -> str | None:
     reading = cube.encoding.get("reading", {})
     if not reading.keys() & {"compress", "stft"}:
         return raw.uncompressed(records)
-    whole = cube.attrs.get(CIRCULAR) == records.shape[-1]
+    whole = cube.attrs.get(CIRCULAR) == records.shape[-1] and "range=" not in reading.get("select", "")
     return raw.mirrored(records) if whole and "swap_iq" not in reading else None
 
 

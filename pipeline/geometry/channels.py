@@ -1,5 +1,6 @@
 """Which element of the sensor each channel is, once some have been left out or put in another order."""
 
+import re
 import warnings
 from typing import Any
 
@@ -27,12 +28,20 @@ def _selected(data: Data, elements: int) -> np.ndarray | None:
     return np.ravel(original).astype(int) if np.size(original) == elements else None
 
 
-def _own_numbers(data: Data, elements: int) -> np.ndarray | None:
-    """The channels' labels, if they are whole numbers that rise."""
-    if (labels := _labels(data)) is None or labels.ndim != 1 or labels.dtype.kind not in "iu" or elements < 2:
+def _numbered_labels(data: Data, elements: int) -> np.ndarray | None:
+    """The numbers in the channels' labels, if each is one such as 3, 3.0 or ch3."""
+    if (labels := _labels(data)) is None or labels.ndim != 1 or labels.attrs.get("long_name") == POSITION:
         return None
-    own = labels.values[:elements].astype(int)
-    return own - own[0] if (np.diff(own) > 0).all() else None
+    found = [re.fullmatch(r"([^\d.]*?)(-?\d{1,15})(\.0*)?", str(each)) for each in labels.values[:elements]]
+    if not all(found) or len({each[1] for each in found if each}) > 1:
+        return None
+    return np.array([abs(int(each[2])) if each[1] else int(each[2]) for each in found if each])
+
+
+def _own_numbers(data: Data, elements: int) -> np.ndarray | None:
+    """The same from zero, if they rise."""
+    own = _numbered_labels(data, elements)
+    return own - own[0] if own is not None and len(own) > 1 and (np.diff(own) > 0).all() else None
 
 
 def numbers(data: Data, elements: int) -> np.ndarray:
@@ -55,11 +64,14 @@ def warn_of_order(data: Data, places: np.ndarray) -> None:
             "angle changes. To undo swapped wiring, leave out that --select, and give --positions with "
             "the true place of each recorded channel. To mirror the angles, give a negative --spacing."
         )
-    elif (
-        _selected(data, len(places)) is None
-        and (own := _own_numbers(data, len(places))) is not None
-        and (own != places).any()
-    ):
+    elif _selected(data, len(places)) is not None or (own := _own_numbers(data, len(places))) is None:
+        return
+    elif (np.diff(places) > 1).any():
+        message = (
+            "the channels' numbers have gaps, which are taken for elements that were left out. "
+            "If the elements are evenly spaced as they are, give --positions."
+        )
+    elif (own != places).any():
         message = (
             "the channels' numbers have gaps, but --spacing is taken from each of these channels to the "
             "next. If elements between them were left out, give --positions."
@@ -71,10 +83,14 @@ def warn_of_order(data: Data, places: np.ndarray) -> None:
 
 def placed(given: Any, data: Data, places: np.ndarray) -> np.ndarray:
     """The elements' positions. The table may list the selected channels, or all of the input's."""
-    (table, numbered), count = positions.listed(given, len(places)), len(places)
+    (table, listed), count = positions.listed(given, len(places)), len(places)
+    own = _numbered_labels(data, count)
+    # Labels that merely count the channels may start from another number than the table does.
+    if listed is not None and own is not None and np.ptp(own - places) and np.isin(own, listed).all():
+        return table[np.searchsorted(listed, own)]
     whole = np.array_equal(places, np.arange(count))
     if len(table) == count and (whole or places.max() >= count):
-        return table[np.argsort(np.argsort(places))] if numbered else table
+        return table if listed is None else table[np.argsort(np.argsort(places))]
     # Labels cannot show whether channels at the ends were left out too.
     unsure = _selected(data, count) is None and len(table) != places.max() + 1
     if len(table) <= places.max() or whole or unsure:

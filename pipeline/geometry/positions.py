@@ -23,18 +23,27 @@ METRES |= {
 }
 METRES |= {"inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
 _AXIS = re.compile(r"(?:pos(?:ition)?[_ .]?)?([xyz])(?:[_ .]?pos(?:ition)?)?(?:[_ /]+(\w+))?", re.IGNORECASE)
-_CHANNEL = re.compile(r"^ch(_|\b)|chan", re.IGNORECASE)
+_NUMBER = r"[_ .]?(#|no|nr|num|number|id|idx|index|name|label)?\.?"
+_CHANNEL = re.compile(rf"((adc|daq|data|input|recorder)[_ ]?)?(ch|chan|channel){_NUMBER}", re.IGNORECASE)
+_NUMBERING = re.compile(
+    rf"(|n|elem(ent)?|sensor|\w*phone|mic|ant(enna)?|rx([_ ]?ch(annel)?)?|receiver|port|input){_NUMBER}",
+    re.IGNORECASE,
+)
 _LABEL = re.compile(
     r"^(n|no|nr|id|ch|rx|#|units?|)$|num|name|label|index|elem|chan|sensor|phone|antenna|mic", re.IGNORECASE
 )
-_UNIT_IN_TITLE = re.compile(rf"(?:\bin |[(\[]|\bunits?\W+)({'|'.join(METRES)})\b(?! \w)", re.IGNORECASE)
+_UNIT_IN_TITLE = re.compile(rf"(?:\bin |[(\[]|\bunits?\W+)(?!in \w)({'|'.join(METRES)})\b", re.IGNORECASE)
+_OF_POSITIONS = re.compile(
+    r"posit|coord|locat|geometry|layout|array|dimension|value|\b(all|units?|[xyz])\b|^\W*(in )?\w+\W*$",
+    re.IGNORECASE,
+)
 _BINARY = (b"MATLAB", b"PK\x03\x04", b"\x89HDF", b"CDF\x01", b"CDF\x02")
 MOST = 2**16  # numbers
 
 
 class Listed(NamedTuple):
     rows: np.ndarray  # (element, 3)
-    numbered: bool = False  # the table numbers its rows, and they are now in the order of those numbers
+    numbers: np.ndarray | None = None  # if the table numbers its rows, which are then in that order
 
 
 def read(given: Any, elements: int) -> np.ndarray:
@@ -69,8 +78,8 @@ def listed(given: Any, elements: int) -> Listed:
         return _by_name(found)
     if len(names := found.names[found.indexed :]) == found.data.shape[1] > 1 and len(found.data) > 1:
         raise InputError(f"the columns of {place} are {', '.join(names)}. Name the positions x, y and z.")
-    rows, numbered = _shaped(found.data, elements, str(place))
-    return Listed(rows * _metres(_unit_in_title(found), "the table", place), numbered)
+    rows, numbers = _shaped(found.data, elements, str(place))
+    return Listed(rows * _metres(_unit_in_title(found), "the table", place), numbers)
 
 
 def _from_xml(place: Place) -> np.ndarray:
@@ -99,6 +108,7 @@ def _by_name(found: table.Table) -> Listed:
             "Name the positions x, y and z, or remove that column."
         )
     each_row = [found.cells(at) for at, name in enumerate(found.names) if name.lower() in ("unit", "units")]
+    each_row = [cells for cells in each_row if not all(map(str.isdigit, cells))]  # which number the units
     # A unit that is given once holds for all, as in x,y,z (mm).
     parts = {name: match for name in names if (match := _AXIS.fullmatch(name))}
     stated = {name: found.units[found.names.index(name)] or match[2] for name, match in parts.items()}
@@ -109,13 +119,25 @@ def _by_name(found: table.Table) -> Listed:
         units = each_row[0] if each_row and not unit else [unit or usual]
         scale = [_metres(each, f"the column {name}", place) for each in units]
         columns[:, "xyz".index(parts[name][1].lower())] = found.values[:, found.names.index(name)] * scale
-    order = _order(found)
-    return Listed(_checked(columns if order is None else columns[order], str(place)), order is not None)
+    if (numbers := _numbers(found)) is None:
+        return Listed(_checked(columns, str(place)))
+    return Listed(_checked(columns[np.argsort(numbers)], str(place)), np.sort(numbers))
 
 
 def _unit_in_title(found: table.Table) -> str:
-    units = {unit.lower() for unit in _UNIT_IN_TITLE.findall(found.preamble)}
-    return units.pop() if len(units) == 1 else "m"
+    """Metres, unless a title gives the positions another unit. One in the header is its own column's."""
+    lines = found.preamble.splitlines()
+    titles = [line for line in lines if not (found.names and all(name in line for name in found.names))]
+    units = {unit.lower(): title for title in titles for unit in _UNIT_IN_TITLE.findall(title)}
+    if len(meant := [unit for unit, title in units.items() if _OF_POSITIONS.search(title)]) == 1:
+        return meant[0]
+    for unit in [unit for unit in units if METRES[unit] != 1][:1]:
+        message = (
+            f"a title in {found.source} mentions {unit}, but the positions are taken in metres. "
+            f"If they are in {unit}, head the columns x ({unit}) and y ({unit})."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return "m"
 
 
 def _metres(unit: str, what: str, place: Place) -> float:
@@ -124,29 +146,30 @@ def _metres(unit: str, what: str, place: Place) -> float:
     return size
 
 
-def _order(found: table.Table) -> np.ndarray | None:
-    """The rows in the order of their channels, if a column numbers them. Serial numbers give no order."""
-    labels = [at for at, name in enumerate(found.names) if _LABEL.search(name)]
-    for at in sorted(labels, key=lambda at: (not _CHANNEL.search(found.names[at]), not found.names[at])):
-        name, cells = (
-            found.names[at],
-            [re.fullmatch(r"(\D*)(\d{1,15})(\.0*)?", cell) for cell in found.cells(at)],
-        )
+def _numbers(found: table.Table) -> np.ndarray | None:
+    """Each row's channel, if a column gives it. Serial numbers give none."""
+    names = [name for name in found.names if _CHANNEL.fullmatch(name) or _NUMBERING.fullmatch(name)]
+    for name in sorted(names, key=lambda name: (not _CHANNEL.fullmatch(name), not name)):
+        cells = [re.fullmatch(r"(\D*)(\d{1,15})(\.0*)?", c) for c in found.cells(found.names.index(name))]
         if not all(cells) or len({cell[1] for cell in cells if cell}) > 1:
             continue
         numbers = np.array([int(cell[2]) for cell in cells if cell])
-        if _CHANNEL.search(name) and len(np.unique(numbers)) < len(numbers):
-            raise InputError(f"the column {name} of {found.source} lists a channel twice. List each once.")
-        if name and (_CHANNEL.search(name) or _counts(numbers)):
-            return np.argsort(numbers)
-        if (np.diff(numbers) < 0).any():
+        if _CHANNEL.fullmatch(name):
+            if len(np.unique(numbers)) < len(numbers):
+                raise InputError(
+                    f"the column {name} of {found.source} lists a channel twice. List each once."
+                )
+            return numbers
+        followed = bool(name) and _counts(numbers)
+        if disordered := (np.diff(numbers) < 0).any():
             message = (
-                f"the {f'column {name}' if name else 'index'} of {found.source} is out of order. "
-                "The rows are taken for the channels as they stand. "
-                "If it gives the channel, head it 'channel'."
+                f"the {f'column {name}' if name else 'index'} of {found.source} is out of order. The rows "
+                f"are taken for the channels {'in its order' if followed else 'as they stand'}. "
+                "To settle it, head a column 'channel'."
             )
             warnings.warn(message, DataWarning, stacklevel=2)
-            break
+        if followed or disordered:
+            return numbers if followed else None
     return None
 
 
@@ -187,8 +210,9 @@ def _shaped(values: np.ndarray, elements: int, source: str) -> Listed:
         )
         warnings.warn(message, DataWarning, stacklevel=2)
     counted = values.ndim == 2 and _counts(values[:, 0])
-    if numbered := counted and values.shape[1] == 4:
-        values = values[np.argsort(values[:, 0]), 1:]
+    numbers = None
+    if counted and values.shape[1] == 4:
+        numbers, values = np.sort(values[:, 0].real), values[np.argsort(values[:, 0]), 1:]
     elif counted and len(values) > 2 and values.shape[1] > 1 and np.ptp(values[:, 1:].real, axis=0).any():
         raise InputError(
             f"the first column of {source} counts in steps of one: it may be the element's number, or x. "
@@ -198,7 +222,7 @@ def _shaped(values: np.ndarray, elements: int, source: str) -> Listed:
         raise InputError(
             f"{source} has the shape {values.shape}. Give a row of x, y and perhaps z for each element."
         )
-    return Listed(_checked(np.pad(values, ((0, 0), (0, 3 - values.shape[1]))), source), numbered)
+    return Listed(_checked(np.pad(values, ((0, 0), (0, 3 - values.shape[1]))), source), numbers)
 
 
 def _checked(values: np.ndarray, source: str) -> np.ndarray:

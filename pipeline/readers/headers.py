@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,6 +64,13 @@ def counts_columns(fields: Sequence[str]) -> bool:
     return bool(fields) and list(fields) == [str(n) for n in range(first, first + len(fields))]
 
 
+def numbers_columns(fields: Sequence[str]) -> bool:
+    """The same, where some of the columns may have been left out."""
+    return (
+        bool(fields) and all(map(str.isdecimal, fields)) and all(int(a) < int(b) for a, b in pairwise(fields))
+    )
+
+
 def is_corner(field: str) -> bool:
     """Whether a header's first cell stands over an index."""
     return any(pattern.fullmatch(re.sub(BRACKETS, "", field)) for pattern in (UNNAMED, TIME, COUNT))
@@ -81,4 +89,7 @@ def is_index(name: str | None, read: Callable[[], list[str]], rest: list[str]) -
     if not (named or all(map(IMAGINARY.search, rest))) or any(map(IMAGINARY.search, column := read())):
         return False
     numbers = np.array([np.nan if (number := as_number(cell)) is None else number.real for cell in column])
-    return bool(np.isnan(numbers).all() or (np.diff(numbers) > 0).all()) if named else rises_evenly(numbers)
+    rises = bool((np.diff(numbers) > 0).all())
+    if named:
+        return rises or bool(np.isnan(numbers).all())
+    return rises_evenly(numbers) or (rises and len(numbers) > (2 if name else 7))

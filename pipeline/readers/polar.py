@@ -40,7 +40,8 @@ def pairs(names: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def names_a_phase(names: Sequence[str]) -> bool:
-    return bool(_stems(names, PHASE))
+    """One that is not the in-phase or the quadrature part."""
+    return any(not {"in", "quad", "quadrature"}.intersection(stem) for stem in _stems(names, PHASE))
 
 
 def joined(columns: dict[str, np.ndarray], units: dict[str, str], source: object) -> list[np.ndarray]:

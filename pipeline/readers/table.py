@@ -107,10 +107,11 @@ def _numbered_header(place: Place, lines: list[Line], split: Split, fits: Fits |
     if len(lines) < 2:
         return None
     (number, line), top, below = lines[0], split(lines[0][1]), split(lines[1][1])
-    if headers.is_corner(top[0]) and headers.counts_columns(top[1:]):
-        labelled = len(top) > 2 or headers.is_index("index", lambda: [split(r)[0] for _, r in lines[1:]], [])
-        return True if labelled else None
-    if not headers.counts_columns(top):
+    if headers.is_corner(top[0]) and headers.numbers_columns(top[1:]):
+        sure = len(top) > 2 and headers.counts_columns(top[1:])
+        return sure or headers.is_index("index", lambda: [split(r)[0] for _, r in lines[1:]], []) or None
+    above_complex = len(top) > 1 and headers.numbers_columns(top) and all(map(IMAGINARY.search, below))
+    if not (above_complex or headers.counts_columns(top)):
         return None
     if len(below) == len(top) + 1:  # blanks between the columns hide the corner
         return True
@@ -121,7 +122,8 @@ def _numbered_header(place: Place, lines: list[Line], split: Split, fits: Fits |
         return False
     if fits and fits(len(lines) - 1, len(top)):
         return False
-    if not fits and len(lines) > 8 and (top[0] == "0" if len(top) > 1 else not any(whole)):
+    alone = len(top) > 1 or not any(whole) or all(row != "0" for _, row in lines[1:])  # as above a code of ±1
+    if not fits and len(lines) > (8 if len(top) > 1 else 5) and top[0] == "0" and alone:
         message = (
             f"line {number} of {place}, '{line[:40]}', is read as a row of numbers. "
             "If it is a header, as pandas writes, remove it or give the columns names."

@@ -7,8 +7,8 @@ import numpy as np
 
 from mciwm import InputError
 from pipeline.files.places import Place
-from pipeline.readers import table
-from pipeline.readers.archive import Archive, Backing, Stored, unnamed
+from pipeline.readers import polar, table
+from pipeline.readers.archive import Archive, Backing, Stored, unnamed, unreadable
 from pipeline.readers.lazy import Held
 from pipeline.readers.parts import pairs, to_complex
 
@@ -22,17 +22,31 @@ def read(place: Place) -> Archive:
     decided = {
         name: 1 for name, so in (("index_column", found.indexed), ("header_row", found.numbered)) if so
     }
-    if not pairs(names) and (joined := found.as_complex()) is not None:
+    columns = {
+        name.replace("/", "_"): Stored(Held(values[:, column]), unnamed(1))
+        for column, name in enumerate(names)
+        if name and values.shape[1] > 1 and values.dtype.kind != "c"
+    }
+    # Beside an amplitude and a phase, two other columns may be the samples, which --var can name.
+    others = columns if len(names) - 2 * len(polar.pairs(names)) > 1 else {}
+    try:
+        joined = None if pairs(names) else found.as_complex()
+    except InputError as error:
+        if not (others and polar.pairs(names)):
+            raise
+        reason = f"cannot be read: {str(error).rstrip('.')}"
+        return Archive(
+            place, "text", {"table": unreadable(place, "table", reason, values.shape, "c16")} | others
+        )
+    if joined is not None:
         values, decided = joined, {"polar": 1}
         notes.append("the columns are amplitude and phase")
     if values.dtype.kind == "c":
-        variables = {"table": _stored(values, ("pulse", "channel"), decided)}
+        variables = {"table": _stored(values, ("pulse", "channel"), decided)} | others
         return Archive(place, "text", variables, notes=tuple(notes))
 
     variables = {"table": _stored(values, ("pulse",) if values.shape[1] == 1 else unnamed(2), decided)}
-    if values.shape[1] > 1:
-        columns = {name.replace("/", "_"): values[:, column] for column, name in enumerate(names) if name}
-        variables |= {name: Stored(Held(column), unnamed(1)) for name, column in columns.items()}
+    variables |= columns
     rises = len(values) > 16 and not pairs(names) and np.all(np.diff(values[:, 0]) > 0)
     if values.shape[1] == 2 and not pairs(names):
         if rises:

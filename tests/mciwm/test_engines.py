@@ -4,6 +4,7 @@ import errno
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +23,15 @@ from tests.mciwm.twins import kernel, run, stand_in
 ROOT = Path(__file__).parents[2]
 
 
+def double(factor, numbers):
+    numbers[0] *= factor
+
+
 @pytest.fixture
 def compile_anew(tmp_path, monkeypatch):
     """Use a small function as a new process would. Returns whether it came from the cache."""
     monkeypatch.setattr(cache, "folder", lambda: tmp_path)
-
-    def double(factor, numbers):
-        numbers[0] *= factor
+    monkeypatch.setattr(cache, "is_tested", lambda: True)
 
     def use():
         compilations, numbers = [], Memory(np.array([21.0]))
@@ -106,3 +109,17 @@ def test_a_setting_that_may_change_the_code_is_part_of_the_caches_key(monkeypatc
     before = cache._compiler()
     monkeypatch.setenv(f"NUMBA_{name}", "1")
     assert (cache._compiler() != before) == counts
+
+
+def test_with_an_untested_numba_it_loads_the_code_itself(tmp_path, monkeypatch):
+    """Three runs: one compiles, one loads, and one finds the cache damaged."""
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "is_tested", lambda: False)
+    monkeypatch.setattr(cache, "_load", None)
+    for damaged, compiles in (False, True), (False, False), (True, False):
+        for file in tmp_path.rglob("*.nb?") if damaged else ():
+            file.write_bytes(b"")
+        compilations, numbers = [], Memory(np.array([21.0]))
+        with engines.on_compiling(partial(compilations.append, 1)):
+            cache.Program(double)(2, numbers)
+        assert (numbers.array[0], bool(compilations)) == (42, compiles)

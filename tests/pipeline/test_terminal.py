@@ -98,3 +98,12 @@ def test_a_draft_goes_when_the_disk_is_full_or_else_with_the_next_run(cli, monke
     monkeypatch.setattr(Path, "write_bytes", fill)
     assert "No space left" in cli("report", "auto.nc").err
     assert not list(Path().glob("*.draft"))
+
+
+def test_a_command_is_a_function_that_another_can_call(tmp_path, capsys):
+    from pipeline.commands.track.command import track
+    from pipeline.commands.track.settings import Destination, Settings
+
+    track("passive.detections.nc", Destination(output=tmp_path / "own.csv"), Settings())
+    assert "tracks: " in capsys.readouterr().out
+    assert (tmp_path / "own.csv").read_text().startswith("track,")

@@ -113,6 +113,10 @@ def _details(
     for _ in range(ROUNDS):
         if not (advised := _advised(replace(reading, **guesses), findings)):
             break
+        if advised.get("swap_iq"):  # far targets look the same, so both commands are offered
+            if "swap_iq" in guesses:
+                break
+            readings.append(guesses | {"swap_iq": False})
         seen = findings
         try:
             _, job, _, findings = _tried(archive, candidate, replace(reading, **guesses | advised))

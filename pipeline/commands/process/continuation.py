@@ -85,7 +85,7 @@ def require_fit(
     changes += [
         f"the {name.removeprefix('vector_')} coordinate differs"
         for name in map(str, (*cube.dims, "vector_channel", "frequency"))
-        if name not in ("scan", "snapshot") and _differ(previous.coords.get(name), cube.coords.get(name))
+        if name not in ("scan", "snapshot") and _differ(_coordinate(previous, name), _coordinate(cube, name))
     ]
     if changes:
         source = previous.encoding.get("source", "the earlier result")
@@ -97,7 +97,8 @@ def require_fit(
 
 def _transform(record: Mapping[str, Any]) -> dict[str, Any]:
     """How the front end made the cells. A replica counts by its samples, and not by its file's name."""
-    names = "replica" if "replica" in record else "compress", "stft", "taper", "swap_iq", "nyquist_zone"
+    names: tuple[str, ...] = "replica" if "replica" in record else "compress", "stft", "taper"
+    names += "swap_iq", "nyquist_zone", "mid_scale"
     return {name: record[name] for name in names if name in record}
 
 
@@ -109,6 +110,11 @@ def _facts(samples: xr.DataArray) -> dict[str, Any]:
 
 def _word(value: Any) -> str:
     return "unset" if value is None else str(value)
+
+
+def _coordinate(data: xr.Dataset | xr.DataArray, name: str) -> xr.DataArray | None:
+    """None for an axis without labels, for which ``coords.get`` would make some up."""
+    return data.coords[name] if name in data.coords else None  # noqa: SIM401
 
 
 def _differ(first: xr.DataArray | None, second: xr.DataArray | None) -> bool:

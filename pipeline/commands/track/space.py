@@ -121,7 +121,7 @@ class Space:
         near = (bins <= reach) | (
             (positions[:, 0] == 0) & (bins <= 3 * reach)
         )  # or its skirt, after --select
-        return (still & near) | (bins >= (length or np.inf) - reach)
+        return still & (near | (bins >= (length or np.inf) - reach))
 
     @cached_property
     def times(self) -> np.ndarray:

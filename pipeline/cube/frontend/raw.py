@@ -57,8 +57,12 @@ def centre(array: Labelled, reading: Reading) -> Labelled:
     if abs(values.mean() - middle) < abs(values.mean()):
         data = elementwise(partial(np.add, -middle), array.data.dtype, array.data)
         array = replace(array, data=data, measured={**array.measured, "mid_scale": array.mid_scale})
-        return array.noted(f"unsigned integers, less their mid-scale of {array.mid_scale:,}")
-    if not reading.transforms and (finding := offset(values)):
+        array = array.noted(f"unsigned integers, less their mid-scale of {array.mid_scale:,}")
+        unseen = abs(values.mean() - middle) > abs(middle) / 16
+        values = values - middle
+    else:
+        unseen = not reading.transforms  # ``look`` finds it in the others
+    if unseen and (finding := offset(values)):
         warnings.warn(finding, DataWarning, stacklevel=2)
     return array
 

@@ -42,6 +42,8 @@ def leads(starts: Sequence[Start], rate: Any, source: object) -> tuple[list[int]
         if not (isinstance(rate, int | float) and 0 < rate < float("inf")):
             raise _apart(source, "at different times, and give no sample rate to align them by")
         told["core:datetime"] = [(time - dates[0][0]).value * 1e-9 * rate - lead for time, lead in dates]
+    if not told and any(indices):  # where it is left out, it is the sample's number in the file
+        told["core:global_index"] = [index or 0 for index in indices]
     ahead = {key: [max(firsts) - first for first in firsts] for key, firsts in told.items()}
     if not any(max(each) > SLACK for each in ahead.values()):
         return [0] * len(starts), ""

@@ -104,7 +104,7 @@ def test_a_later_run_neither_compiles_nor_imports_what_it_does_without(cube, sav
     run = subprocess.run(command, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "compiling" not in run.stderr
-    assert "numba" not in run.stderr.split()
+    assert ("numba" in run.stderr.split()) != cache.is_tested()
 
 
 def test_help_imports_no_heavy_library():

@@ -81,6 +81,23 @@ def test_a_recording_that_is_read_otherwise_is_refused(cli, cube, tmp_path, firs
     assert (run.status, difference in run.err) == (2, True), run.err
 
 
+def test_a_result_without_labels_is_continued_by_a_file_with_them(cube):
+    bare = cube.drop_vars("range", errors="ignore")
+    labelled = bare.assign_coords(range=30.0 * np.arange(cube.sizes["range"]))
+    found, expected = (
+        pipeline.process(c, continue_from=pipeline.process(bare)).icm for c in (labelled, bare)
+    )
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_a_state_with_the_mid_scale_left_in_is_refused(tmp_path):
+    np.random.default_rng(0).integers(100, 156, 4000, "u1").tofile(tmp_path / "a.bin")
+    cube = pipeline.open_cube(tmp_path / "a.bin", dtype="cu8", fold=4, snapshots=10)
+    del (earlier := pipeline.process(cube)).attrs["mciwm_mid_scale"]
+    with pytest.raises(pipeline.InputError, match="mid-scale was unset, now 128"):
+        pipeline.process(cube, continue_from=earlier)
+
+
 def test_a_file_that_states_another_rate_is_refused_but_a_clocks_drift_is_not(cube):
     first = pipeline.process(cube.assign_attrs(sample_rate=48_000))
     pipeline.process(cube.assign_attrs(sample_rate=48_000.4), continue_from=first)

@@ -70,8 +70,9 @@ def test_q_before_i_is_noticed_and_undone(cli, tmp_path):
     reading = {"dtype": "ci16_le", "interleave": 2, "shape": "-1,8,64", "dims": "scan,pulse,range"}
     np.testing.assert_array_equal(pipeline.open_cube(tmp_path / "in.bin", swap_iq=True, **reading), z.mT)
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in (reading | CHIRP).items()]
-    *found, command = cli("inspect", tmp_path / "in.bin", *flags).out.splitlines()
+    *found, command, as_it_is = cli("inspect", tmp_path / "in.bin", *flags).out.splitlines()
     assert ("lies on the wrong side" in "".join(found), "--swap-iq" in command) == (True, True)
+    assert "--no-swap-iq" in as_it_is
     assert "wrong side" not in cli("inspect", tmp_path / "in.bin", *flags, "--swap-iq").out
     assert "negative frequencies" in cli("inspect", tmp_path / "in.bin", *flags[:4]).out
 
@@ -104,6 +105,12 @@ def test_a_transmitters_leak_is_no_track(tmp_path, leak, select):
     cube = pipeline.open_cube(tmp_path / "in.npy", dims="scan,pulse,range", select=select, **CHIRP)
     tracks = pipeline.track(pipeline.detect(pipeline.process(cube, prf=5000)))
     assert tracks.groupby("track")["range"].mean().tolist() == [pytest.approx(30 * 0.0976, abs=0.05)]
+
+
+def test_a_moving_target_in_the_last_cells_is_no_leak(tmp_path):
+    np.save(tmp_path / "in.npy", chirps((62, 0.25, 2), (10, 0.25, 2), frames=20))
+    cube = pipeline.open_cube(tmp_path / "in.npy", dims="scan,pulse,range", **CHIRP)
+    assert pipeline.track(pipeline.detect(pipeline.process(cube, prf=5000)))["track"].nunique() == 2
 
 
 @pytest.mark.parametrize("burst", [2, 3, 8])

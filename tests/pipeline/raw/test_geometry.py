@@ -1,5 +1,7 @@
 """Banks of steering vectors, their labels, and files of positions."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import scipy.io
@@ -124,7 +126,13 @@ def test_a_sparse_grid_draws_a_warning():
         "x,y,unit\n0,250,mm\n30,0,cm\n0.6,-0.25,m\n0.9,0,m\n",
         "channel,x,y\n3,0.6,-0.25\n1,0,0.25\n4,0.9,0\n2,0.3,0\n",
         "element,ch,x,y\n1,2,0.6,-0.25\n2,0,0,0.25\n3,3,0.9,0\n4,1,0.3,0\n",
-        "name,x,y\nH2,0.3,0\nH1,0,0.25\nH3,0.6,-0.25\nH4,0.9,0\n",
+        "ch#,x,y\n2,0.3,0\n1,0,0.25\n3,0.6,-0.25\n4,0.9,0\n",
+        "Positions in mm from the centre\nx,y\n0,250\n300,0\n600,-250\n900,0\n",
+        *(
+            f"x,y,{name}\n0,0.25,{a}\n0.3,0,{b}\n0.6,-0.25,{c}\n0.9,0,{d}\n"
+            for name in ("diameter (mm)", "channel_delay", "mechanical_tilt", "sensor_gain", "unit")
+            for a, b, c, d in ((3, 1, 4, 2), (1, 1, 1, 1))
+        ),
         "2 .3 0 0\n1 0 .25 0\n3 .6 -.25 0\n4 .9 0 0",
         ",0,1\n0,0.0,0.25\n1,0.3,0.0\n2,0.6,-0.25\n3,0.9,0.0\n",
         "0,1\n0.0,0.25\n0.3,0.0\n0.6,-0.25\n0.9,0.0\n",
@@ -137,6 +145,30 @@ def test_a_sparse_grid_draws_a_warning():
 def test_positions_are_read_as_they_are_written(tmp_path, text):
     (tmp_path / "xy.csv").write_text(text, encoding="utf-8-sig", newline="")
     np.testing.assert_allclose(positions.read(tmp_path / "xy.csv", 4), np.pad(XY, ((0, 0), (0, 1))))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("name,x,y\nH2,0.3,0\nH1,0,0.25\nH3,0.6,-0.25\nH4,0.9,0\n", "in its order"),
+        ("port,x,y\n2,0.3,0\n1,0,0.25\n3,0.6,-0.25\n4,0.9,0\n", "in its order"),
+        ("# spacing 50 (mm)\nx,y\n0,0.25\n0.3,0\n0.6,-0.25\n0.9,0\n", "taken in metres"),
+    ],
+)
+def test_a_doubtful_reading_of_positions_is_named(tmp_path, text, doubt):
+    (tmp_path / "xy.csv").write_text(text)
+    with pytest.warns(DataWarning, match=doubt):
+        np.testing.assert_allclose(positions.read(tmp_path / "xy.csv", 4)[:, :2], XY)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 0, 1, 2]])
+def test_channels_with_numbers_of_their_own_take_the_rows_of_those(tmp_path, order):
+    labels = np.array([3, 1, 4, 2])
+    (tmp_path / "xy.csv").write_text("channel,x\n" + "".join(f"{labels[n]},{0.1 * n}\n" for n in order))
+    named = cube(channel=4).assign_coords(channel=labels)
+    result = pipeline.process(named, carrier=RADAR["carrier"], angles="30", positions=tmp_path / "xy.csv")
+    phases = np.angle(result.steering_vector[0].values)
+    np.testing.assert_allclose(np.diff(phases), 0.1 * np.pi)
 
 
 def test_positions_may_be_binary(tmp_path):
@@ -230,11 +262,14 @@ def test_another_order_of_the_channels_names_the_way_to_undo_swapped_wiring(tmp_
         pipeline.process(swapped, spacing=0.3, carrier=RADAR["carrier"])
 
 
-@pytest.mark.parametrize("first", [0, 11])
+@pytest.mark.parametrize(
+    "labels", [[0, 1, 2, 3], [11, 12, 13, 14], [1.0, 2.0, 3.0, 4.0], ["c1", "c2", "c3", "c4"]]
+)
 @pytest.mark.parametrize("placing", [{"spacing": 0.3}, {"positions": XY * [1, 0]}])
-def test_numbered_channels_keep_their_places_when_one_is_dropped(first, placing):
-    some = cube(channel=4).assign_coords(channel=first + np.arange(4)).drop_sel(channel=[first + 2])
-    result = pipeline.process(some, carrier=RADAR["carrier"], angles="30", **placing)
+def test_numbered_channels_keep_their_places_when_one_is_dropped(labels, placing):
+    some = cube(channel=4).assign_coords(channel=labels).drop_sel(channel=[labels[2]])
+    with pytest.warns(DataWarning, match="that were left out") if "spacing" in placing else nullcontext():
+        result = pipeline.process(some, carrier=RADAR["carrier"], angles="30", **placing)
     np.testing.assert_allclose(np.angle(result.steering_vector[0]), np.pi * np.array([0, 0.3, 0.9]))
 
 

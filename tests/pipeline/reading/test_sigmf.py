@@ -144,6 +144,7 @@ def dated(milliseconds):
     [
         lambda n: ({"core:global_index": 10**12 + n}, {}),
         lambda n: ({"core:global_index": 9, "core:sample_start": 9 - n}, {}),
+        lambda n: ({"core:global_index": n} if n else {}, {}),
         lambda n: (dated(n), {}),
         lambda n: ({"core:sample_start": n}, {"offset": n}),
         lambda n: (dated(n) | {"core:global_index": n}, {}),
@@ -197,8 +198,9 @@ def test_unsigned_samples_lose_their_mid_scale(tmp_path, kind, middle):
 
 
 @pytest.mark.parametrize("options", [{"fold": 1}, {"stft": 4, "sample_rate": 1, "dims": "pulse"}])
-def test_the_offset_of_a_converter_with_fewer_bits_is_warned_of(tmp_path, options):
-    (np.round(20 * X.view("f4")) + 2048).astype("<u2").tofile(tmp_path / "a.bin")
+@pytest.mark.parametrize("middle", [2048, 20_000])
+def test_the_offset_of_a_converter_with_fewer_bits_is_warned_of(tmp_path, options, middle):
+    (np.round(20 * X.view("f4")) + middle).astype("<u2").tofile(tmp_path / "a.bin")
     with pytest.warns(DataWarning, match="large DC offset"):
         open_cube(tmp_path / "a.bin", dtype="cu16_le", **options)
     open_cube(tmp_path / "a.bin", dtype="cu16_le", remove_dc=True, **options)

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pipeline import DataWarning, InputError, open_cube
+from pipeline.cube import steering
 from pipeline.cube.frontend.pulses import waveform
 from pipeline.readers import read_table
 
@@ -196,3 +197,36 @@ def test_amplitude_and_phase_are_read_as_headed(written, text):
 def test_a_replica_that_could_be_misread_is_refused(written, text, cause):
     with pytest.raises(InputError, match=cause):
         waveform(written(text), rate=1e6)
+
+
+@pytest.mark.parametrize("form", [{}, {"index": False}, {"header": False}])
+def test_a_part_of_a_pandas_table_is_read_as_it_is(written, form):
+    part = pd.DataFrame(SAMPLES)[[0, 2]].drop(range(20, 25))
+    assert_array_equal(read_table(written(part.to_csv(**form))), part.values)
+
+
+@pytest.mark.parametrize(("select", "kept"), [("channel=1:", [0, 1, 2]), ("channel=1,2", [1, 2])])
+def test_a_selection_that_skipped_the_index_loses_no_channel(written, select, kept):
+    path = written(pd.DataFrame(SAMPLES.real, INDICES["seconds"], list("abc")).to_csv())
+    with pytest.warns(DataWarning, match="already left out"):
+        cube = open_cube(path, dims="pulse,channel", snapshots=1, select=select)
+    assert_array_equal(cube.values[:, 0], SAMPLES.real[:, kept])
+
+
+def test_a_first_row_that_may_be_a_header_or_a_vector_is_pointed_out(written):
+    with pytest.warns(DataWarning, match="'0,1', is taken for a header"):
+        steering.resolve(written("0,1\n0.7,0.7\n0.7,-0.7\n0.6,0.8\n"), 2, real=False)
+    with pytest.warns(DataWarning, match="'0', is read as a row"):
+        read_table(written(pd.Series([1, 1, 1, -1, -1, 1, -1]).to_csv(index=False)))
+
+
+@pytest.mark.parametrize(
+    ("header", "var"),
+    [("In Phase,Quadrature", None), ("in_phase,quad_phase", None), ("a,b,gain,angle", "a,b")],
+)
+@pytest.mark.parametrize("angle", [1, 90])
+def test_other_columns_that_name_a_phase_leave_the_samples_alone(written, header, var, angle):
+    rows = (f"{z.real},{z.imag}" + f",2,{angle}" * bool(var) for z in SAMPLES[:, 0])
+    assert_array_equal(
+        open_cube(written("\n".join([header, *rows])), var=var, fold=4).values.ravel(), SAMPLES[:, 0]
+    )
