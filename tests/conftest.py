@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,9 +7,13 @@ import pytest
 from hypothesis import settings
 
 from pipeline.cli import main
+from pipeline.terminal.startup import keep_freed_pages
 
 # Test processes run side by side, and idle BLAS threads spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As in the program itself.
+gc.set_threshold(100_000)
+keep_freed_pages()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")

@@ -63,6 +63,10 @@ class Estimator:
     def blank_state(self, cells: int) -> Any:
         return algorithm_of(self.model).blank_state(self.model, (cells,))
 
+    def covariance(self, state: Any) -> np.ndarray:
+        """The estimate that a state holds, and NaN unless ``state.started``."""
+        return algorithm_of(self.model).covariance(self.model, state)
+
     def outputs(self, state: Any, estimate: Estimate) -> dict[str, Any]:
         """One scan's variables."""
         return {
@@ -92,7 +96,7 @@ class Estimator:
                 + Quality.SINGULAR * estimate.singular
             )
             tested = np.where(has_sample[..., None], samples[cells], np.nan)
-            reference = estimate.icm if block.training else algorithm_of(model).covariance(model, before)
+            reference = estimate.icm if block.training else self.covariance(before)
             inputs = forms(reference, tested, block.vectors)._asdict()
             for name, value in (self.outputs(state, estimate) | inputs | {"quality": quality}).items():
                 if icm or name != "icm":

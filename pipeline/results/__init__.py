@@ -182,7 +182,7 @@ def _mark_of_file(place: Place) -> int:
 def stem_of(path: str, here: bool = False) -> str:
     """A result's path without our suffixes, to name what is made from it. ``here`` takes a URL's name alone.
 
-    >>> stem_of("trials/a.1.icm.detections.zarr/"), stem_of("a.zarr/mciwm"), stem_of("s3://b/a.nc?x", True)
+    >>> stem_of("trials/a.1.icm.detections.zarr/"), stem_of("a.zarr/mciwm"), stem_of("http://b/a?x", True)
     ('trials/a.1', 'a', 'a')
     """
     stem = re.sub(

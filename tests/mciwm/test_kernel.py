@@ -1,5 +1,7 @@
 """The kernel against the readable filter, and both against what they must not depend on."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,9 +11,24 @@ from mciwm import InputError, estimators
 from mciwm.blocks.block import Block
 from mciwm.blocks.quality import Quality
 from mciwm.filter.options import Options
-from tests.mciwm.twins import FAULTS, assert_agree, changing, kernel, noise, readable, run
+from tests.mciwm.twins import (
+    ALL,
+    BANDED,
+    FAULTS,
+    ROBUST,
+    assert_agree,
+    changing,
+    kernel,
+    noise,
+    readable,
+    run,
+)
 
 ENGINES = pytest.mark.parametrize("engine", [kernel, readable], ids=["kernel", "readable"])
+ESTIMATORS = pytest.mark.parametrize(
+    ("engine", "options"),
+    [*product([kernel, readable], [{}, ROBUST]), (kernel, ALL), (kernel, BANDED | ROBUST)],
+)
 
 
 @settings(max_examples=60)
@@ -55,14 +72,14 @@ def test_the_smallest_and_the_largest_matrices_match_too(m, snapshots):
     assert_agree(run(kernel, block, **options)[0], run(readable, block, **options)[0], 1e-7)
 
 
-@ENGINES
-@pytest.mark.parametrize("options", [{}, {"clutter": "compound", "censor": True}])
+@ESTIMATORS
 @pytest.mark.parametrize(("training", "snapshots"), [(7, 1), (0, 3)])
 def test_blocks_and_tiles_give_the_result_of_one_piece(engine, options, training, snapshots):
     rng = np.random.default_rng(1)
-    z = changing(rng, (9, 30, snapshots, 5))
+    m = 14 if "classes" in options else 5  # long enough for a band
+    z = changing(rng, (9, 30, snapshots, m))
     z[:4, 11:25] = np.nan
-    steering = noise(rng, (2, 5))
+    steering = noise(rng, (2, m))
     whole, _ = run(engine, Block(z, training, steering=steering), **options)
     state = None
     for scans in (slice(0, 3), slice(3, 4), slice(4, 9)):
@@ -72,8 +89,7 @@ def test_blocks_and_tiles_give_the_result_of_one_piece(engine, options, training
         assert_agree(part, expected, 0 if engine is kernel else 1e-10)
 
 
-@ENGINES
-@pytest.mark.parametrize("options", [{}, {"clutter": "compound", "censor": True}])
+@ESTIMATORS
 @pytest.mark.parametrize("unit", [2.0**60, 2.0**-60])
 @pytest.mark.parametrize(("m", "training"), [(6, 12), (20, 8)])
 def test_the_units_do_not_matter(engine, options, unit, m, training):
@@ -81,7 +97,8 @@ def test_the_units_do_not_matter(engine, options, unit, m, training):
     plain, _ = run(engine, Block(z, training, steering=np.ones((1, m))), **options)
     scaled, _ = run(engine, Block(z * unit, training, steering=np.ones((1, m))), **options)
     scaled["log_evidence"] += 2 * m * (training - scaled["censored"]) * np.log(unit)
-    for name, power in {"icm": 2, "matched_output": -1, "steering_gain": -2}.items():
+    powers = {"icm": 2, "matched_output": -1, "steering_gain": -2}
+    for name, power in (powers | ({"inverse_band": -2} if "classes" in options else {})).items():
         scaled[name] /= unit**power
     assert_agree(scaled, plain, 1e-8)
 
@@ -105,11 +122,12 @@ def test_the_readable_filter_survives_a_dead_channel_too():
     assert (found["quality"] == Quality.SINGULAR).all()
 
 
-def test_a_hundred_decibels_of_dynamic_range_are_resolved():
+@pytest.mark.parametrize(("options", "scans"), [({}, 3000), (ALL, 1000)])
+def test_a_hundred_decibels_of_dynamic_range_are_resolved(options, scans):
     rng = np.random.default_rng(4)
     jammer = np.exp(0.7j * np.arange(8))
-    z = noise(rng, (3000, 1, 16, 8)) + 1e5 * noise(rng, (3000, 1, 16, 1)) * jammer / np.sqrt(8)
-    found, _ = run(kernel, Block(z))
+    z = noise(rng, (scans, 1, 16, 8)) + 1e5 * noise(rng, (scans, 1, 16, 1)) * jammer / np.sqrt(8)
+    found, _ = run(kernel, Block(z), **options)
     eigenvalues = np.linalg.eigvalsh(found["icm"][100:].mean((0, 1)))
     np.testing.assert_allclose(eigenvalues, [2] * 7 + [2e10], rtol=0.1)
     assert not found["quality"].any()

@@ -1,4 +1,4 @@
-"""The bank's kernel against its readable twin, and both against what they must not depend on."""
+"""The bank's kernel against its readable twin, and in what it does otherwise than the papers' filter."""
 
 import numpy as np
 import pytest
@@ -10,11 +10,19 @@ from mciwm.blocks.block import Block
 from mciwm.blocks.quality import Quality
 from mciwm.filter.options import Options
 from mciwm.steering import dft_frequencies, tones
-from tests.mciwm.twins import FAULTS, assert_agree, changing, kernel, noise, readable, run, stand_in
-
-ALL = {"classes": "white,persymmetric,general,ar", "tau": "learn"}
-BANDED = {"classes": "white,ar", "tau": "learn"}
-ROBUST = {"clutter": "compound", "censor": True}
+from tests.mciwm.twins import (
+    ALL,
+    BANDED,
+    FAULTS,
+    ROBUST,
+    assert_agree,
+    changing,
+    kernel,
+    noise,
+    readable,
+    run,
+    stand_in,
+)
 
 
 @settings(max_examples=60)
@@ -54,17 +62,6 @@ def test_the_kernel_matches_the_readable_bank(data, seed, real):
     assert_agree(run(kernel, block, **options)[0], run(readable, block, **options)[0], 1e-6)
 
 
-@pytest.mark.parametrize("options", [ALL, BANDED | ROBUST])
-@pytest.mark.parametrize(("training", "snapshots"), [(7, 1), (0, 3)])
-def test_blocks_and_tiles_give_the_result_of_one_piece(options, training, snapshots):
-    z = changing(np.random.default_rng(1), (9, 30, snapshots, 14))
-    z[:4, 11:25] = np.nan
-    whole, state = run(kernel, Block(z, training), **options)[0], None
-    for scans in (slice(0, 3), slice(3, 4), slice(4, 9)):
-        part, state = run(kernel, Block(z[scans, 4:], training, tested=slice(9, 20)), state, **options)
-        assert_agree(part, {name: values[scans, 13:24] for name, values in whole.items()}, 0)
-
-
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize(
     "options", [{"tau": "learn"}, {"classes": "ar:2"} | ROBUST, {"classes": "white,ar:1", "elements": 2}]
@@ -83,19 +80,6 @@ def test_the_kernel_and_its_stand_in_take_each_others_states(real, options):
         assert_agree(part, {name: values[scans] for name, values in whole.items()}, 1e-7)
 
 
-@pytest.mark.parametrize("options", [ALL, BANDED | ROBUST])
-@pytest.mark.parametrize("unit", [2.0**60, 2.0**-60])
-def test_the_units_do_not_matter(options, unit):
-    m, training = 20, 8
-    z = changing(np.random.default_rng(2), (6, 17, 1, m))
-    plain, _ = run(kernel, Block(z, training, steering=np.ones((1, m))), **options)
-    scaled, _ = run(kernel, Block(z * unit, training, steering=np.ones((1, m))), **options)
-    scaled["log_evidence"] += 2 * m * (training - scaled["censored"]) * np.log(unit)
-    for name, power in {"icm": 2, "matched_output": -1, "steering_gain": -2, "inverse_band": -2}.items():
-        scaled[name] /= unit**power
-    assert_agree(scaled, plain, 1e-8)
-
-
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("options", [ALL, ALL | ROBUST, BANDED | {"elements": 6}])
 def test_faulty_channels_leave_a_flagged_finite_estimate(fault, options):
@@ -107,16 +91,6 @@ def test_faulty_channels_leave_a_flagged_finite_estimate(fault, options):
     assert (found["quality"] == Quality.SINGULAR).all()
     if "clutter" not in options:  # whose power assumes that every channel counts
         assert found["icm"][500:, 0, 1, 1].real.mean() == pytest.approx(2, rel=0.25)
-
-
-def test_a_hundred_decibels_of_dynamic_range_are_resolved():
-    rng = np.random.default_rng(4)
-    jammer = np.exp(0.7j * np.arange(8))
-    z = noise(rng, (1000, 1, 16, 8)) + 1e5 * noise(rng, (1000, 1, 16, 1)) * jammer / np.sqrt(8)
-    found, _ = run(kernel, Block(z), **ALL)
-    eigenvalues = np.linalg.eigvalsh(found["icm"][100:].mean((0, 1)))
-    np.testing.assert_allclose(eigenvalues, [2] * 7 + [2e10], rtol=0.1)
-    assert not found["quality"].any()
 
 
 def test_a_long_gap_yields_to_new_data():

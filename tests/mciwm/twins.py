@@ -6,6 +6,9 @@ from mciwm import clutter, estimators
 from mciwm.estimators.base import Estimator
 from mciwm.filter.options import Options
 
+ALL = {"classes": "white,persymmetric,general,ar", "tau": "learn"}
+BANDED = {"classes": "white,ar", "tau": "learn"}
+ROBUST = {"clutter": "compound", "censor": True}
 FAULTS = {
     "dead": lambda z: z * [1, 1, 0, 1, 1, 1],
     "duplicated": lambda z: z[..., [0, 1, 2, 3, 4, 0]],

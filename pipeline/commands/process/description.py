@@ -9,7 +9,7 @@ from pipeline.geometry.bank import in_words
 
 ENGINES = {
     "kernel": "the compiled kernel",
-    "readable": "the readable filter, which is far slower. The kernel has no own classes or merging",
+    "readable": "the readable filter, which is far slower. No kernel has these classes or settings",
 }
 
 

@@ -92,7 +92,7 @@ def test_a_step_that_breaks_the_contract_writes_nothing(toy, tmp_path):
 
 
 def test_sizes_are_read_in_decimal_and_binary_units():
-    command = flags.command("", Running)(lambda running: running.memory)
+    command = flags.Command("", (Running,), lambda running: running.memory)
     sizes = {"2GB": 2 * 10**9, "1.5 g": 15 * 10**8, "512MiB": 2**29, "900": 900}
     assert {text: command.main(["--memory", text], standalone_mode=False) for text in sizes} == sizes
     for text in ("lots", "-1GB", "nan", ""):
