@@ -25,14 +25,8 @@ BLOCK_BYTES = 24_000_000
 SMALL_BLOCK_BYTES = 3_000_000  # below this, a block's fixed costs outweigh a second core
 BLOCK_SCANS = 64  # the state that is saved after a block is then a few percent of its output
 COMPILER_BYTES = 330_000_000  # numba, at the peak of the first run's compilation
-OPTIONAL = (
-    "icm",
-    "spikiness",
-    "censored",
-    "ar_order",
-    "memory",
-    "inverse_band",
-)  # an estimator names its own
+# An estimator says which of these it has.
+OPTIONAL = ("icm", "spikiness", "censored", "ar_order", "memory", "inverse_band")
 # Attributes that describe the samples' variable, and would mislead on the result as a whole.
 OWN_ATTRIBUTES = {"units", "long_name", "standard_name", "coordinates"}
 OWN_ATTRIBUTES |= {"valid_range", "valid_min", "valid_max"}
