@@ -6,9 +6,11 @@ from mciwm import DataWarning, InputError, __version__
 from mciwm.exports import keep_path, on_first_use
 
 if TYPE_CHECKING:
+    from pipeline.commands.compare.api import compare
     from pipeline.commands.detect.api import detect
     from pipeline.commands.process.api import process
     from pipeline.commands.scattering.api import scattering
+    from pipeline.commands.score.api import score
     from pipeline.commands.track.api import contacts, stone_soup_detections, track
     from pipeline.cube import open_cube, open_pulses
     from pipeline.results import open_result
@@ -17,6 +19,7 @@ __all__ = [
     "DataWarning",
     "InputError",
     "__version__",
+    "compare",
     "contacts",
     "detect",
     "open_cube",
@@ -24,6 +27,7 @@ __all__ = [
     "open_result",
     "process",
     "scattering",
+    "score",
     "stone_soup_detections",
     "track",
 ]
@@ -32,7 +36,7 @@ _COMMANDS = {"detect": "detection", "process": "filtering", "scattering": "dwell
 __getattr__ = on_first_use(
     __name__,
     {"open_cube": "cube", "open_pulses": "cube", "open_result": "results", "plot": ""}
-    | {name: f"commands.{name}.api" for name in _COMMANDS}
+    | {name: f"commands.{name}.api" for name in (*_COMMANDS, "compare", "score")}
     | dict.fromkeys(("contacts", "stone_soup_detections", "track"), "commands.track.api"),
 )
 for _name, _home in _COMMANDS.items():

@@ -14,8 +14,9 @@ FORBIDDEN = {
 }
 LAYERS = {
     "mciwm": "errors exports options cfar matrices steering pairs detectors band clutter classes "
-    "filter signals "
-    "baselines structures arbitrary blocks kernel engines thresholds estimators smoother tuning scattering",
+    "filter signals conventional "
+    "baselines structures arbitrary blocks kernel engines thresholds estimators smoother tuning scattering "
+    "amplitudes injection scoring",
     "pipeline": "schema files readers cube geometry engine results plot terminal commands cli __main__",
 }
 

@@ -4,4 +4,4 @@ Those two import the libraries inside their functions only, so that --help is qu
 command in Python, and ``job`` lays out its work for the engine.
 """
 
-NAMES = ("inspect", "process", "detect", "track", "report", "simulate", "scattering")
+NAMES = ("inspect", "process", "detect", "track", "score", "report", "compare", "simulate", "scattering")
