@@ -51,6 +51,7 @@ DEFINITIONS = {
 }
 DETECTORS = tuple(DEFINITIONS)
 AMF, KELLY, ACE = DETECTORS[:3]
+CONVENTIONAL = "conventional"  # not adaptive: see mciwm.conventional
 
 if TYPE_CHECKING:
     Detector = str

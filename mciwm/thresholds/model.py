@@ -26,7 +26,7 @@ def rule(request: Request) -> Rule:
             f"the clutter is compound, and its spikes will give {request.detector} far more false alarms "
             f"than asked for. Use --detector {ACE}, or --threshold data."
         )
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warnings.warn(message, DataWarning, stacklevel=5)
     return request.estimator.model_rule(request)
 
 

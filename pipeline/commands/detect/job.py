@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mciwm.cfar import Detector, define
+from mciwm.cfar import Detector
 from mciwm.steering import is_per_bin
-from pipeline.commands.detect import seam
+from pipeline.commands.detect.aiming import own_vectors
 from pipeline.commands.detect.calibration import calibrate
 from pipeline.commands.detect.plan import HISTORY, Plan
 from pipeline.commands.detect.step import PAST, SCORES, Step, SurveyStep
-from pipeline.commands.detect.whitening import Stored
+from pipeline.commands.detect.whitening import are_the_same
 from pipeline.engine.job import Field, Job, even_chunk
 from pipeline.engine.labels import digest, digest_of_vectors
 from pipeline.geometry import sensor
@@ -30,11 +30,11 @@ def make_job(result: xr.Dataset, plan: Plan, memory: int = Running.memory) -> Jo
     """The job that tests ``result``. A rule that is fitted to the data is fitted here, within ``memory``."""
     (result, lag), asked = as_tested(result), plan.rule.request
     step = Step(plan.rule, plan.whitening, plan.bank.vectors.values, tuple(kept_axes(result)), lag)
-    work = _lay_out(result, step, _frame(result, plan))
+    work = _lay_out(result, step, plan)
 
     def survey(scale: Detector, zone: np.ndarray) -> np.ndarray:
         scores = replace(work, step=SurveyStep(**vars(step)), fields={SCORES: work.fields["statistic"]})
-        return calibrate(seam.joined(scores, result), scale, asked.pfa, asked.span, zone, memory)
+        return calibrate(plan.detector.joined(scores, result), scale, asked.pfa, asked.span, zone, memory)
 
     rule = plan.rule.fitted(survey)
     if table := rule.table():
@@ -47,14 +47,14 @@ def make_job(result: xr.Dataset, plan: Plan, memory: int = Running.memory) -> Jo
         "steering": "#" + digest_of_vectors(step.vectors),
         **plan.bank.sensor.record(),
     }
-    return seam.joined(replace(work, step=replace(step, rule=rule), identity=identity), result)
+    return plan.detector.joined(replace(work, step=replace(step, rule=rule), identity=identity), result)
 
 
-def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
+def _lay_out(result: xr.Dataset, step: Step, plan: Plan) -> Job:
     rule, (*_, count, m), snapshots = step.rule, step.vectors.shape, result.sizes.get("snapshot", 1)
     cell = (*step.kept, "scan", "range")
     test = (*cell, *["snapshot"] * ("snapshot" in result["mahalanobis"].dims), "steering")
-    fields = _fields(step, cell, test, result["mahalanobis"].dtype)
+    fields = _fields(step, plan.detector.title, cell, test, result["mahalanobis"].dtype)
     scan_dims = dict.fromkeys((*HISTORY, *rule.history), PAST) | step.whitening.inputs
     scan_dims |= dict.fromkeys(("mahalanobis", *rule.inputs), "scan")
     values = (
@@ -66,7 +66,7 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
         scan_dims["samples"], values = "scan", values + m * (m + count) // 2
     chunks = _chunks(result["mahalanobis"].variable, cell, BLOCK_VALUES // values)
     return Job(
-        frame=frame,
+        frame=_frame(result, plan),
         fields=fields,
         sizes={dim: result.sizes[dim] for dim in test} | {"steering": count},
         chunks=chunks,
@@ -80,11 +80,13 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     )
 
 
-def _fields(step: Step, cell: tuple[str, ...], test: tuple[str, ...], dtype: np.dtype) -> dict[str, Field]:
+def _fields(
+    step: Step, title: str, cell: tuple[str, ...], test: tuple[str, ...], dtype: np.dtype
+) -> dict[str, Field]:
     rule, classes = step.rule, step.rule.request.classes
     flags = {"flag_values": np.arange(len(classes), dtype="uint8"), "flag_meanings": " ".join(classes)}
     fields = {
-        "statistic": Field(test, dtype, {"long_name": define(rule.request.detector).title}),
+        "statistic": Field(test, dtype, {"long_name": title}),
         "threshold": Field(test if rule.axes else cell, dtype, {"long_name": f"threshold, {rule.TITLE}"}),
         "detection": Field(test, np.dtype(bool), {"long_name": "the statistic exceeds the threshold"}),
         "tested": Field(cell, np.dtype(bool), {"long_name": "the false-alarm rate can be vouched for"}),
@@ -138,7 +140,7 @@ def _frame(result: xr.Dataset, plan: Plan) -> xr.Dataset:
     outdated = {PREFIX + name for name in sensor.remembered_in(result.attrs)}
     attrs = {name: value for name, value in result.attrs.items() if name not in outdated}
     attrs |= stamp("detections", plan.record | known.record() | origin)
-    if not isinstance(plan.whitening, Stored) or vectors.sizes["steering"] != result.sizes["steering"]:
+    if not are_the_same(own_vectors(result).values, vectors.values):
         attrs.pop(PREFIX + "steering", None)
     described = xr.Variable(
         vectors.dims, vectors.values, {"long_name": VARIABLES["steering_vector"].long_name}

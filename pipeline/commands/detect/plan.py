@@ -9,13 +9,15 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError, estimators
-from mciwm.cfar import ACE, KELLY
+from mciwm.cfar import ACE, CONVENTIONAL, KELLY, define
 from mciwm.detectors import Forms
 from mciwm.thresholds import laws
 from mciwm.thresholds.rule import Request, Rule
-from pipeline.commands.detect import aiming
+from pipeline.commands.detect import aiming, seam
+from pipeline.commands.detect.conventional import Beams
 from pipeline.commands.detect.settings import Settings
-from pipeline.commands.detect.whitening import Whitening, whitening
+from pipeline.commands.detect.whitening import Stored, Whitening, whitening
+from pipeline.engine.job import Job
 from pipeline.geometry.bank import Bank
 from pipeline.schema import HELD_OUT, PREFIX, VARIABLES, as_tested, independent_snapshots, stamped
 
@@ -23,7 +25,25 @@ HISTORY = ("effective_snapshots", "class_posterior", "quality")  # which every t
 
 
 @dataclass(frozen=True)
+class Adaptive:
+    """A detector that tests with the result's own estimates. ``Beams`` is the other kind."""
+
+    name: str
+
+    @property
+    def title(self) -> str:
+        return define(self.name).title
+
+    def record(self) -> dict[str, Any]:
+        return {}
+
+    def joined(self, job: Job, result: xr.Dataset) -> Job:
+        return seam.joined(job, result)
+
+
+@dataclass(frozen=True)
 class Plan:
+    detector: Adaptive | Beams
     threshold: str  # the rule's name
     rule: Rule
     bank: Bank
@@ -32,12 +52,8 @@ class Plan:
     @property
     def record(self) -> dict[str, Any]:
         """The settings as attributes."""
-        asked = self.rule.request
-        return {
-            "detector": asked.detector,
-            "pfa": asked.pfa,
-            "threshold": self.threshold,
-        } | self.rule.record()
+        test = {"detector": self.detector.name, "pfa": self.rule.request.pfa, "threshold": self.threshold}
+        return test | self.rule.record() | self.detector.record()
 
 
 def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
@@ -59,12 +75,19 @@ def make_plan(result: xr.Dataset, settings: Settings) -> Plan:
         real=result["samples"].dtype.kind != "c",
         vectors=aiming.own_vectors(result).values,
     )
-    laws.check(request.detector, request.pfa, request.channels)
     name = settings.threshold or ("model" if settings.calibrate is settings.zones is None else "data")
-    rule = import_module(f"mciwm.thresholds.{name}").rule(request)
+    if request.detector == CONVENTIONAL:
+        beams = Beams.of(result, bank := aiming.aim(result, settings))
+        return Plan(beams, name, _rule(name, beams.request(request)), bank, Stored(slice(None)))
+    rule = _rule(name, request)
     _require(result, [*rule.history, *rule.inputs])
     bank = aiming.aim(result, settings)
-    return Plan(name, rule, bank, whitening(result, request.vectors, bank))
+    return Plan(Adaptive(request.detector), name, rule, bank, whitening(result, request.vectors, bank))
+
+
+def _rule(name: str, request: Request) -> Rule:
+    laws.check(request.detector, request.pfa, request.channels)
+    return import_module(f"mciwm.thresholds.{name}").rule(request)
 
 
 def _require(result: xr.Dataset, needed: list[str]) -> None:

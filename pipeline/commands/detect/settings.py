@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mciwm import InputError
-from mciwm.cfar import ACE, DETECTORS, KELLY
+from mciwm.cfar import ACE, CONVENTIONAL, DETECTORS, KELLY
 from mciwm.options import check, count, option
 from pipeline.geometry.settings import Geometry
 from pipeline.terminal.running import output_option
@@ -17,7 +17,7 @@ THRESHOLDS = "Thresholds"
 class Settings(Geometry):
     pfa: float = option(1e-4, "False-alarm probability of each test.", "P", positive=True, most=1)
     detector: Any = option(
-        None, "The adaptive CFAR test.", words=DETECTORS, shown=f"{KELLY}; {ACE} for compound clutter"
+        None, "The CFAR test.", words=(*DETECTORS, CONVENTIONAL), shown=f"{KELLY}; {ACE} for compound clutter"
     )
     steering: Any = option(
         None, "dft, dft:K, frequencies, or a file of vectors.", "SPEC", shown="the result's", file=True

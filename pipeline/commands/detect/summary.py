@@ -22,7 +22,9 @@ def plan(job: Job, rule: Rule) -> Iterator[str]:
     attrs = stamped(job.frame.attrs)
     yield f"result: {attrs['result']}, " + " × ".join(f"{dim} {size:,}" for dim, size in job.sizes.items())
     yield f"detector: {attrs['detector']}, pfa {attrs['pfa']:g} a test, thresholds {rule.describe()}"
-    if attrs.get("smooth") and not attrs["training"]:
+    if "reference" in attrs:
+        yield f"  taper: {attrs['beam_taper']}; reference: {attrs['reference']}"
+    elif attrs.get("smooth") and not attrs["training"]:
         yield "  the result was smoothed from its cells' own samples, so what lasts two scans is no alarm"
     if known := [text.format(attrs[name]) for name, text in _LABELS.items() if name in attrs]:
         yield "steering labels: for " + " and ".join(filter(None, [", ".join(known[:-1]), known[-1]]))

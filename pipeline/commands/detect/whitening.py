@@ -81,6 +81,11 @@ def whitening(result: xr.Dataset, own: np.ndarray, bank: Bank) -> Whitening:
     return Anew("inverse_band", vectors, bank.shortcut, False, scratch)
 
 
+def are_the_same(own: np.ndarray, vectors: np.ndarray) -> bool:
+    """In any order, and to the precision of the result's ``own``."""
+    return own.shape == vectors.shape and (np.array_equal(own, vectors) or _places(own, vectors) is not None)
+
+
 def _places(own: np.ndarray, vectors: np.ndarray) -> np.ndarray | None:
     """Where the vectors lie among the result's own. None if some do not."""
     if own.shape[:-2] != vectors.shape[:-2]:

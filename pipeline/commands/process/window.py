@@ -50,7 +50,7 @@ def choose(cube: xr.DataArray, settings: Settings, previous: xr.Dataset | None) 
         frames, reach = bins.overlap(cube)
         factor, basis = reach if training else frames, "from the taper and the overlap of the frames"
     elif factor == AUTO:
-        factor, reach, basis = _measured(cube, training)
+        factor, reach, basis = measured_oversampling(cube, training)
     else:
         reach, basis = factor, ""
     usual = max(_usual_guard(reach), cube.encoding.get("reading", {}).get("pulse_reach", 0))
@@ -76,7 +76,7 @@ def cells_worth(cube: xr.DataArray, snapshots: int, oversampling: float) -> int:
     return max(ceil(round(snapshots * oversampling / cube.sizes.get("snapshot", 1), 6)), 4)
 
 
-def _measured(cube: xr.DataArray, training: int | None) -> tuple[float, float, str]:
+def measured_oversampling(cube: xr.DataArray, training: int | None) -> tuple[float, float, str]:
     """F in the window, F along the whole range axis, and the evidence in words."""
     runs = {"range": inf if training is None else training / 2, "snapshot": cube.sizes.get("snapshot", 1)}
     found = {dim: correlation.measure(_patches(cube, dim)) for dim in runs if runs[dim] > (dim == "snapshot")}
