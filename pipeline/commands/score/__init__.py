@@ -1,0 +1,1 @@
+"""``score``: tracks and alarms against the truth of a trial."""

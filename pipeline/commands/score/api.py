@@ -1,0 +1,152 @@
+"""``score`` in Python."""
+
+import os
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mciwm import InputError, __version__
+from pipeline.commands.score import alarms, clocks, matching, paths
+from pipeline.commands.score import tracks as track_table
+from pipeline.commands.score import view as views
+from pipeline.commands.score.settings import Settings
+from pipeline.commands.score.truth import Truth, read
+from pipeline.commands.score.truth.fixes import Fixes
+from pipeline.results import open_stored
+from pipeline.schema import PREFIX, kept_axes
+
+__all__ = ["score"]
+
+FORMAT_VERSION = 1
+POOR, GOOD = 0.2, 0.5  # coverages: below the first the truth is doubted, and above the second believed
+
+
+def score(
+    tracks: pd.DataFrame | str | os.PathLike,
+    truth: Truth,
+    detections: xr.Dataset | str | os.PathLike | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Score the output of ``track`` against the truth, and give what the ``score`` command writes as JSON.
+
+    ``truth`` is a pandas table, or the path of a table, a GPX file or an AIS log. With ``detections``, the
+    output of ``detect``, there are also Pd and the false-alarm rate. The keywords are the command's options:
+    ``site``, ``heading``, ``beamwidth``, ``start`` and ``gate``.
+    """
+    settings, table, fixes = Settings(**options), track_table.read(tracks), read(truth)
+    with ExitStack() as stack:
+        hits = like = None if detections is None else _detections(detections, table, stack)
+        if like is None and not isinstance(tracks, pd.DataFrame):
+            like = track_table.result_beside(tracks, table)
+            stack.callback(like.close if like is not None else lambda: None)
+        table, view = _viewed(table, like, fixes)
+        view = view.with_gate(settings.gate)
+        placed = paths.at_scans(fixes, view, settings)
+        if lacking := [name for name in placed.places if name not in table]:
+            raise InputError(f"the tracks have no {lacking[0]}. Give the table as `track` wrote it.")
+        rows = matching.matched(table, placed, view)
+        targets, notes = matching.targets(rows, placed, view), list(placed.notes)
+        rates: dict[str, Any] = {}
+        if hits is not None:
+            seen, rates, more = alarms.figures(hits, rows, placed, view)
+            targets, notes = {name: own | seen[name] for name, own in targets.items()}, notes + more
+    if len(table) and _best_coverage(targets) < POOR:
+        notes.append(_why_untracked(table, fixes, view, settings, placed.moments))
+    if not view.whole:
+        notes.append(
+            "The tracks alone do not show the recording's end, its cover or its resolution, so those are "
+            "guessed. Give --detections."
+        )
+    numbers = {
+        kind: rows.loc[rows["verdict"] == kind, "track"].unique().tolist() for kind in ("false", "fixed")
+    }
+    return {
+        PREFIX + "kind": "score",
+        PREFIX + "format_version": FORMAT_VERSION,
+        PREFIX + "version": __version__,
+        "truth": fixes.source,
+        "scans": len(view.numbers),
+        "units": {name: view.rulers[name].unit for name in placed.places},
+        "gates": {name: float(view.rulers[name].gate) for name in placed.places},
+        "targets": targets,
+        "uncovered": [name for name in fixes.rows["name"].unique().tolist() if name not in targets],
+        "tracks": int(table["track"].nunique()),
+        "false_tracks": len(numbers["false"]),
+        "false_track_numbers": numbers["false"],
+        "fixed_tracks": len(numbers["fixed"]),
+        "fixed_track_numbers": numbers["fixed"],
+        "gospa": matching.gospa(rows, placed, view),
+        **rates,
+        "notes": notes,
+    }
+
+
+def truth_at_scans(truth: Truth, like: xr.Dataset, **options: Any) -> pd.DataFrame:
+    """A row for each target and scan within the cover of ``like``, a result of ``process`` or ``detect``.
+
+    The columns are name, scan (its position), and range, angle or both, in the units of its coordinates.
+    """
+    settings = Settings(**options)
+    placed = paths.at_scans(read(truth), views.of_result(like).with_gate(settings.gate), settings)
+    targets, scans = np.nonzero(placed.counted.T)
+    places = {name: values[scans, targets] for name, values in placed.places.items()}
+    return pd.DataFrame({"name": np.array(placed.names)[targets], "scan": scans, **places})
+
+
+def _detections(given: xr.Dataset | str | os.PathLike, table: pd.DataFrame, stack: ExitStack) -> xr.Dataset:
+    hits = given if isinstance(given, xr.Dataset) else stack.enter_context(open_stored(given, "detections"))
+    if hits.attrs.get(PREFIX + "kind") != "detections" or not {"detection", "tested"} <= set(hits):
+        raise InputError("the detections must be the output of `detect`, with all its variables.")
+    if not track_table.are_of(table, hits):
+        raise InputError("the tracks are of another result than the detections. Run `track` on these.")
+    for dim, size in kept_axes(hits).items():
+        if size > 1:
+            raise track_table.several_positions(dim)
+        hits = hits.isel({dim: 0})
+    if hits["detection"].chunks and "source" not in hits.encoding:  # else the filter would run for every band
+        hits = hits.assign(hits[["detection", "tested"]].compute().data_vars)
+    return hits.transpose("scan", "range", ..., "steering")
+
+
+def _viewed(table: pd.DataFrame, like: xr.Dataset | None, fixes: Fixes) -> tuple[pd.DataFrame, views.View]:
+    """The tracks with a range as the view has it, and the view."""
+    if "range_index" in table and ("range" not in table or table["range"].isna().all()):
+        cells = (
+            np.arange(table["range_index"].max() + 2 if len(table) else 1)
+            if like is None
+            else views.ranges(like)
+        )
+        table = table.assign(range=np.interp(table["range_index"], np.arange(len(cells)), cells))
+    if like is None:
+        if table.empty:
+            raise InputError(
+                "there are no tracks, so nothing shows the scans or the cover. Give --detections."
+            )
+        numbered = "scan" in fixes.rows and "scan" not in table
+        return table, views.of_tracks(table, int(fixes.rows["scan"].max()) + 1 if numbered else 0)
+    if (table["scan_index"] >= like.sizes["scan"]).any():
+        raise InputError(
+            "the tracks have more scans than the detections. Give those that they were made from."
+        )
+    return table, views.timed_by(views.of_result(like), table)
+
+
+def _best_coverage(targets: dict[str, dict[str, Any]]) -> float:
+    return max(own["coverage"] for own in targets.values())
+
+
+def _why_untracked(
+    table: pd.DataFrame, fixes: Fixes, view: views.View, settings: Settings, both: clocks.Moments
+) -> str:
+    """A long log overlaps the recording even in the wrong time zone, so try the others."""
+    hours = range(-clocks.FARTHEST_ZONE, clocks.FARTHEST_ZONE + 1) if both.dated else ()
+    for shift in sorted((hour * clocks.HOUR for hour in hours if hour), key=abs):
+        with suppress(InputError):
+            placed = paths.at_scans(fixes, view, replace(settings, start=float(both.scans[0] + shift)))
+            if _best_coverage(matching.targets(matching.matched(table, placed, view), placed, view)) > GOOD:
+                return clocks.zone_advice(both, shift)
+    return "Hardly any track lies on a target. Check the truth's clock and units, the site and the heading."

@@ -1,0 +1,176 @@
+"""Each target's path through the scans."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mciwm import InputError
+from pipeline.commands.score import clocks, places
+from pipeline.commands.score.settings import Settings
+from pipeline.commands.score.truth.fixes import Fixes
+from pipeline.commands.score.view import Sines, View
+
+LONGEST_GAP = 5  # of a target's usual intervals between fixes
+NEAR = 2.0  # gates
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Arrays over (scan, target), which are NaN where the target cannot have been seen."""
+
+    names: list[str]
+    places: dict[str, np.ndarray]  # "range", "angle" or both
+    reach: np.ndarray  # (target,): half the length
+    counted: np.ndarray  # within the cover, and not in a gap of the truth
+    rates: np.ndarray  # (scan, target, 2): the least and the greatest range rate nearby, a second
+    moments: clocks.Moments
+    notes: list[str]
+
+    def apart(self, view: View, scans: np.ndarray, points: dict[str, np.ndarray]) -> np.ndarray:
+        """From some points to each target's hull, in gates: (point, target)."""
+        squares = 0.0
+        for name, values in points.items():
+            ruler = view.rulers[name]
+            gates = ruler.apart(values[:, None], self.places[name][scans])
+            squares += (gates - (name == "range") * self.reach / ruler.gate).clip(0) ** 2
+        return np.sqrt(squares)
+
+
+def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
+    """Interpolate the truth. Targets that never come near the cover are left out."""
+    both = clocks.moments(fixes, view, settings.start)
+    rows = places.measured(fixes, view, settings).assign(name=fixes.rows["name"], moment=both.fixes).dropna()
+    if rows.empty:
+        raise InputError(f"{fixes.source} holds no position with a time. Check its columns.")
+    both = both._replace(fixes=rows["moment"])
+    clocks.require_overlap(both, fixes.source)
+    axes, found, gapped = [name for name in view.rulers if name in rows], {}, []
+    for name, own in rows.groupby("name", sort=False):
+        path = _interpolated(_in_order(own, view, fixes.source), both, view)
+        within, near = _cover(path, view, places.beamwidth_of(view, settings), own["reach"].iloc[0])
+        gapped += [str(name)] * bool((within & path["gap"]).any())
+        if near.any():
+            found[str(name)] = path.where(near).assign(
+                counted=within & ~path["gap"], reach=own["reach"].iloc[0]
+            )
+    if not any(path["counted"].any() for path in found.values()):
+        during = rows[rows["moment"].between(both.scans.min(), both.scans.max())]
+        if gapped or during.empty:
+            raise InputError(
+                f"{fixes.source} has no fixes in the cover during the recording, {both.span(both.scans)}. "
+                "Check its time zone: --start gives the first scan's time by the truth's clock."
+            )
+        raise InputError(places.why_outside(fixes, view, settings, during))
+
+    def stacked(*columns: str) -> np.ndarray:
+        return np.stack([path[list(columns)].to_numpy(float) for path in found.values()], 1)
+
+    notes = [*fixes.notes, *_doubts(fixes, view, settings, both, axes)]
+    if gapped:
+        notes.append(f"The truth has gaps for {', '.join(gapped[:8])}. Those scans are not counted.")
+    return Paths(
+        list(found),
+        {name: stacked(name)[..., 0] for name in axes},
+        stacked("reach")[0, :, 0],
+        stacked("counted")[..., 0] > 0,
+        stacked("slowest", "fastest"),
+        both,
+        notes,
+    )
+
+
+def _in_order(own: pd.DataFrame, view: View, source: str) -> pd.DataFrame:
+    """One target's fixes by their moment. Those of one moment are averaged, if they agree."""
+    own = own.sort_values("moment", kind="stable")
+    if "angle" in own:
+        own = own.assign(angle=np.unwrap(own["angle"], period=360))
+    by_moment = own.drop(columns="name").groupby("moment")
+    spread = by_moment.max() - by_moment.min()
+    for axis in set(view.rulers) & set(own):
+        if (wrong := spread[axis] > NEAR * view.rulers[axis].gate).any():
+            lines = own.index[own["moment"] == wrong.idxmax()]
+            raise InputError(
+                f"{source} puts {own['name'].iloc[0]} in two places at once, "
+                f"in lines {lines[0]} to {lines[-1]}. Give each target its own name in a column name, "
+                "and check that the times have their seconds."
+            )
+    return by_moment.mean()
+
+
+def _interpolated(own: pd.DataFrame, both: clocks.Moments, view: View) -> pd.DataFrame:
+    """A row for each scan, with NaN before the first fix and after the last."""
+    known, now = own.index.to_numpy(float), both.scans
+    slack = 1e-3 * np.median(np.abs(np.diff(now))) if len(now) > 1 else 0  # for times that were rounded
+    after = np.searchsorted(known, now - slack).clip(max=len(known) - 1)
+    at_fix = np.abs(known[after] - now) <= slack
+    present = at_fix | ((now > known[0]) & (now < known[-1]))
+    steps = np.diff(known, prepend=known[0])
+    usual = np.quantile(steps[1:], 0.5, method="lower") if len(known) > 1 else 0
+    # A truth that is much denser than the scans may lose a few fixes without harm.
+    gap = ~at_fix & (steps[after] > LONGEST_GAP * max(usual, slack * 1e3))
+    path = pd.DataFrame({"slowest": np.nan, "fastest": np.nan}, index=range(len(now)))
+    if {"range", "angle"} <= set(own):  # a boat runs straight on the sea, not in range and angle
+        point = np.interp(now, known, own["range"] * np.exp(1j * np.radians(own["angle"])))
+        path["range"], path["angle"] = np.abs(point), np.degrees(np.angle(point))
+    for axis in {"range", "angle"} & set(own) - set(path):
+        path[axis] = np.interp(now, known, own[axis])
+    if "angle" in path:
+        path["angle"] = _as_labelled(path["angle"].to_numpy(), view)
+    if "range" in own and len(known) > 1 and view.seconds is not None:
+        seconds = known if both.timed else np.interp(known, now, view.seconds, np.nan, np.nan)
+        rates = pd.Series(np.diff(own["range"]) / np.diff(seconds)).rolling(3, 1, center=True)
+        step = (after - 1).clip(0)
+        path["slowest"], path["fastest"] = rates.min().to_numpy()[step], rates.max().to_numpy()[step]
+    return path.where(pd.Series(present), axis=0).assign(gap=gap)
+
+
+def _as_labelled(angles: np.ndarray, view: View) -> np.ndarray:
+    if view.mirrors:
+        return np.degrees(np.arcsin(np.sin(np.radians(angles))))
+    ruler = view.rulers.get("angle")
+    low = (ruler.low + ruler.high) / 2 - 180 if ruler else -180
+    return (angles - low) % 360 + low
+
+
+def _cover(path: pd.DataFrame, view: View, beam: float | None, reach: float) -> tuple[pd.Series, pd.Series]:
+    """Where a target is within the cover, and where it is near enough to have been seen all the same."""
+    within, near = pd.Series(True, path.index), pd.Series(True, path.index)
+    for name in set(view.rulers) & set(path):
+        ruler, values = view.rulers[name], path[name]
+        margin = NEAR * ruler.gate + reach * (name == "range")
+        within &= ruler.covers(values)
+        near &= (
+            values.abs() <= 90
+            if isinstance(ruler, Sines)
+            else values.between(ruler.low - margin, ruler.high + margin)
+        )
+    if beam and "angle" in path:
+        off = ((path["angle"] + 180) % 360 - 180).abs()
+        within, near = within & (off <= beam / 2), near & (off <= beam)
+    return within & near, near
+
+
+def _doubts(fixes: Fixes, view: View, settings: Settings, both: clocks.Moments, axes: list[str]) -> list[str]:
+    notes = []
+    outside = (both.scans < both.fixes.min()) | (both.scans > both.fixes.max())
+    if outside.mean() > 0.1:
+        notes.append(
+            f"The truth runs {both.span(both.fixes)}, and the recording {both.span(both.scans)}. "
+            "Tracks outside the truth's time count as false."
+        )
+    if "angle" in view.rulers and "angle" not in axes:
+        notes.append(
+            "The truth has no angle, so targets are matched by range alone."
+            + " Head its bearing azimuth if it is from north, or angle if from +y."
+            * ("bearing" in fixes.rows)
+        )
+    if (
+        "angle" not in view.rulers
+        and places.is_geographic(fixes, view)
+        and not places.beamwidth_of(view, settings)
+    ):
+        notes.append(
+            "Targets count at every bearing. If the sensor stares, --beamwidth limits them to its beam."
+        )
+    return notes
