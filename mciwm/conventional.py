@@ -17,6 +17,7 @@ CLEAR_GAIN = 0.05  # dB, that a heavier taper must win by
 # A pulse is blanked if it departs from its neighbours by this many times the dwell's median power of that
 # departure. In a long dwell of Gaussian noise, one pulse in 2 ** IMPULSE does.
 IMPULSE, FEWEST_PULSES = 20, 8
+LEAST_DELAY, SINC_REACH = 0.1, 3  # cells
 
 
 class Shape(NamedTuple):
@@ -48,17 +49,38 @@ def blanked(z: np.ndarray, shape: Shape) -> np.ndarray:
     padded = np.concatenate([train[..., 1:2, :], train, train[..., -2:-1, :]], -2)
     between = (padded[..., :-2, :] + padded[..., 2:, :]) / 2
     departure = np.sum(np.abs(train - between) ** 2, -1, keepdims=True)
-    # The pulses beside an impulse depart too, by less, and so does a steady echo at the dwell's ends.
-    worst = departure == departure.max(-2, keepdims=True)
-    loud = np.sum(np.abs(train) ** 2, -1, keepdims=True) > np.sum(np.abs(between) ** 2, -1, keepdims=True)
-    impulse = worst & loud & (departure > IMPULSE * np.median(departure, -2, keepdims=True))
+    # At a dwell's ends a steady echo departs too, so there an impulse must be loud as well.
+    power, beside = (
+        np.sum(np.abs(each[..., [0, -1], :]) ** 2, -1, keepdims=True) for each in (train, between)
+    )
+    departure[..., [0, -1], :] *= power > 4 * beside
+    worst = departure == departure.max(-2, keepdims=True)  # the pulses beside an impulse depart by less
+    impulse = worst & (departure > IMPULSE * np.median(departure, -2, keepdims=True))
     return np.where(impulse, between, train).reshape(z.shape)
 
 
+def delayed(beams: np.ndarray, advances: np.ndarray) -> np.ndarray:
+    """Time-delay beams (tap, steering, m), for echoes that reach each channel so many cells early.
+
+    Each channel is interpolated along range by a windowed sinc. Short ``advances`` need one tap.
+    """
+    if (longest := np.abs(advances).max()) < LEAST_DELAY:
+        return beams[None]
+    reach = int(np.ceil(longest)) + SINC_REACH - 1
+    offsets = np.add.outer(np.arange(-reach, reach + 1), advances)
+    return beams * np.sinc(offsets) * np.cos(np.pi / 2 * (offsets / SINC_REACH).clip(-1, 1))
+
+
 def outputs(z: np.ndarray, beams: np.ndarray, shape: Shape) -> np.ndarray:
-    """wᴴz (..., cell, snapshot, steering) for the ``beams`` ([cell], steering, m). NaN where z is missing."""
-    valid = present(z)[..., None]
-    return np.where(valid, blanked(np.where(valid, z, 0), shape) @ beams.conj().mT, np.nan)
+    """wᴴz (..., cell, snapshot, steering) for the ``beams`` (tap, [cell], steering, m); NaN without z."""
+    valid, reach, cells = present(z)[..., None], len(beams) // 2, z.shape[-3]
+    z = blanked(np.where(valid, z, 0), shape)
+    z = np.pad(z, [(0, 0)] * (z.ndim - 3) + [(reach, reach), (0, 0), (0, 0)])
+    taps = np.concatenate([z[..., tap : tap + cells, :, :] for tap in range(len(beams))], -1)
+    stacked = np.concatenate(beams, -1).conj().mT
+    if stacked.ndim == 2:  # one large product is far faster than many small ones
+        return np.where(valid, np.tensordot(taps, stacked, 1), np.nan)
+    return np.where(valid, taps @ stacked, np.nan)
 
 
 def best_taper(z: np.ndarray, vectors: np.ndarray, shape: Shape) -> tuple[int, int]:

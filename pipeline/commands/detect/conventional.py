@@ -17,12 +17,13 @@ from mciwm.thresholds.rule import Request
 from pipeline.commands.detect.step import Step
 from pipeline.commands.process.window import measured_oversampling
 from pipeline.cube.excerpt import excerpt
+from pipeline.cube.frontend.ranging import CELL_LENGTH
 from pipeline.engine.job import Arrays, Job, Piece, Region
 from pipeline.geometry.bank import Bank
 from pipeline.schema import kept_axes, settings_of
 
-# In independent samples: the reference window, which costs under 1 dB, and the guard on each side.
-REFERENCE, GUARD = 32, 4
+# In independent samples: the reference window, which costs about 1 dB, and the guard on each side.
+REFERENCE, GUARD = 16, 2
 FEWEST_CELLS = 8  # of a window along range. With less room, a cell's reference is its own earlier scans.
 SAMPLE, SAMPLED_VECTORS = 2**16, 128  # what the taper is chosen on
 AROUND = {"scan": "reference_scan", "range": "reference_range"}  # the axes of the samples, with their halo
@@ -33,7 +34,7 @@ REPLACED = (*Forms._fields, "effective_snapshots", "quality", "change_probabilit
 class Beams:
     shape: conventional.Shape
     sidelobes: tuple[int, int]
-    weights: np.ndarray
+    weights: np.ndarray  # (tap, [cell], steering, channel)
     along: str  # the axis of the reference window
     length: int
     guard: int
@@ -58,9 +59,14 @@ class Beams:
             length = min(max(length, FEWEST_CELLS), cells - 1 - guard)
         shape = conventional.Shape(pulses, samples.sizes["channel"] // pulses)
         sidelobes = _taper(samples, vectors, shape)
-        return cls(
-            shape, sidelobes, conventional.weights(vectors, shape, sidelobes), along, length, guard, factor
-        )
+        weights = conventional.weights(vectors, shape, sidelobes)
+        taps = conventional.delayed(weights, _advances(result, bank) if along == "range" else np.zeros(1))
+        return cls(shape, sidelobes, taps, along, length, guard, factor)
+
+    @property
+    def reach(self) -> int:
+        """How far from a tested sample the others lie that its test reads."""
+        return self.length + self.guard + len(self.weights) // 2
 
     def request(self, asked: Request) -> Request:
         """A beam is one channel, whose sample covariance is the mean of the reference window."""
@@ -77,7 +83,7 @@ class Beams:
             if size > 1
         ]
         return {
-            "beam_taper": ", ".join(tapers) or "none",
+            "beam_taper": (", ".join(tapers) or "none") + ", with time delays" * (len(self.weights) > 1),
             "reference": f"{self.length} {cells}"
             + f" outside a guard of {self.guard}" * (self.along == "range"),
         }
@@ -89,10 +95,27 @@ class Beams:
         samples = result.variables["samples"].transpose(*job.step.kept, "scan", "range", ..., "channel")
         samples.dims = tuple(AROUND.get(str(dim), dim) for dim in samples.dims)
         inputs = {"class_posterior": job.inputs["class_posterior"], "samples": samples}
-        read = {**job.chunks, self.along: job.chunks[self.along] + 2 * (self.length + self.guard)}
-        entries = prod(read.values()) * result.sizes.get("snapshot", 1) * sum(self.weights.shape[-2:])
+        taps, *_, count, m = self.weights.shape
+        read = {**job.chunks, self.along: job.chunks[self.along] + 2 * self.reach}
+        entries = prod(read.values()) * result.sizes.get("snapshot", 1) * (count + taps * m)
         scratch = job.scratch_bytes + 80 * entries
         return replace(job, step=step, needs=step.needs, inputs=inputs, scratch_bytes=scratch)
+
+
+def _advances(result: xr.Dataset, bank: Bank) -> np.ndarray:
+    """By how many cells each steering vector's echo reaches each channel early. Zero if that is not known."""
+    positions, cells = bank.sensor.positions, result["range"]
+    if positions is None or "angle" not in bank.vectors.coords or is_per_bin(bank.vectors.values):
+        return np.zeros(1)
+    steps = np.diff(cells.values) if cells.dtype.kind in "iuf" else np.zeros(1)
+    metres = (
+        1 if cells.attrs.get("units") == "m" else result.attrs.get(CELL_LENGTH, 0) * (cells.dtype.kind != "f")
+    )
+    if not (pitch := metres * steps[0]) or not np.allclose(steps, steps[0], rtol=1e-3):
+        return np.zeros(1)
+    radians = np.radians(np.nan_to_num(bank.vectors["angle"].values))
+    ahead = np.stack([np.sin(radians), np.cos(radians)], -1) @ (positions - positions.mean(0))[:, :2].T
+    return np.tile(ahead / (2 * pitch), bank.sensor.pulses or 1)
 
 
 def _taper(samples: xr.DataArray, vectors: np.ndarray, shape: conventional.Shape) -> tuple[int, int]:
@@ -113,7 +136,7 @@ class Beamforming:
     cells: int
 
     def needs(self, region: Region) -> Region:
-        scans, cells, reach = region["scan"], region["range"], self.beams.length + self.beams.guard
+        scans, cells, reach = region["scan"], region["range"], self.beams.reach
         if self.beams.along == "range":
             cells = slice(max(cells.start - reach, 0), min(cells.stop + reach, self.cells))
         else:
@@ -124,7 +147,8 @@ class Beamforming:
         beams, read, lead = self.beams, self.needs(region), len(self.step.kept)
         has_snapshots = inputs["samples"].ndim == lead + 4
         z = inputs["samples"] if has_snapshots else inputs["samples"][..., None, :]
-        output = conventional.outputs(z, of_cells(beams.weights, read[AROUND["range"]]), beams.shape)
+        weights = np.stack([of_cells(tap, read[AROUND["range"]]) for tap in beams.weights])
+        output = conventional.outputs(z, weights, beams.shape)
 
         axis, own, wide = lead + (beams.along == "range"), region[beams.along], read[AROUND[beams.along]]
         power = np.moveaxis(np.abs(output).astype(float) ** 2, axis, 0)
@@ -134,7 +158,7 @@ class Beamforming:
         output = output.take(range(own.start - wide.start, own.stop - wide.start), axis)
 
         dtype = inputs["class_posterior"].dtype
-        matched = output / level[..., None, :]
+        matched = output * (1 / level)[..., None, :]
         unit = np.where(np.isnan(matched[..., 0]), np.nan, 1).astype(dtype)
         forms = (unit, matched) if has_snapshots else (unit[..., 0], matched[..., 0, :])
         values = *forms, 1 / level, count / beams.oversampling, np.zeros(count.shape, "u1"), 0 * count

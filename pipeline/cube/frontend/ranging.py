@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 TIMES_READ = 2**14  # of a coordinate, to find its rate
 CIRCULAR = "circular_bins"  # an attribute of FMCW cells: the length of a complex FFT, or 0 for a real one
+CELL_LENGTH = "cell_length"  # an attribute, in metres, of cells whose range is not known
 SLOWEST_RADAR = 2e5  # samples a second. Below it, a recording of unknown carrier may well be a sonar's.
 
 
@@ -80,6 +81,8 @@ def make_cells(array: Labelled, reading: Reading) -> Labelled:
             return _in_metres(array, 0, rate / samples / abs(pulse.slope), rate)
         array, step = _matched(array, pulse, reading, rate, said.get("carrier"))
     if delay is None:
+        if rate and "wave_speed" in said:
+            array = replace(array, attrs={**array.attrs, CELL_LENGTH: step / rate * said["wave_speed"] / 2})
         return array.noted("range is in cells. For metres, give --first-delay")
     return _in_metres(array, delay, step / _required(rate, "--first-delay"), rate)
 
