@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import pipeline
 from pipeline import plot
-from pipeline.commands.report.sections import small_png
+from pipeline.commands.report.rendering import small_png
 
 ROOT = Path(__file__).parents[1]
 

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from scipy.signal import find_peaks, lfilter
 
 import pipeline
-from pipeline.commands.report.sections import small_png
+from pipeline.commands.report.rendering import small_png
 from pipeline.plot import bearings
 from workflows.benchmarks.archives import measure
 from workflows.benchmarks.false_alarms import print_table

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import pipeline
 from pipeline import plot
-from pipeline.commands.report.sections import small_png
+from pipeline.commands.report.rendering import small_png
 from workflows.benchmarks.archives import measure
 from workflows.benchmarks.false_alarms import print_table
 

@@ -1,0 +1,1 @@
+"""Whole trials, from samples to scored tracks, beside the conventional chains."""
