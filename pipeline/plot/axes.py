@@ -81,12 +81,16 @@ class Scale:
 
     def mark(self, axis: Axis) -> None:
         """Label an axis and its ticks."""
-        cramped = isinstance(axis, YAxis) and len(self.label) > 30
-        axis.set_label_text("\n(".join(self.label.rsplit(" (", 1)) if cramped else self.label)
+        self.label_on(axis)
         if self.pitch == 1 and self.origin % 1 == 0:
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         if self.ticks is not None:
             axis.set_major_formatter(FuncFormatter(self._tick))
+
+    def label_on(self, axis: Axis) -> None:
+        """Label an axis, and leave its ticks alone."""
+        cramped = isinstance(axis, YAxis) and len(self.label) > 30
+        axis.set_label_text("\n(".join(self.label.rsplit(" (", 1)) if cramped else self.label)
 
     def _tick(self, position: float, _: int | None) -> str:
         if self.ticks is None or not 0 <= round(position) < self.size:
@@ -166,7 +170,12 @@ def stacked(
 
 def _key(ax: Axes, shown: Sequence[tuple[str, str]]) -> Axes:
     patches = [Patch(facecolor=colour, edgecolor="grey", label=plain(name, 16)) for name, colour in shown]
-    ax.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1)
+    return key(ax, handles=patches)
+
+
+def key(ax: Axes, **entries: Any) -> Axes:
+    """A legend beside the axes, where it hides nothing."""
+    ax.legend(**entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1)
     return ax
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from mciwm import InputError
 from pipeline.cube import bins
 from pipeline.geometry import grid
-from pipeline.plot import maps, views
+from pipeline.plot import maps, spectra, views
 from pipeline.plot.axes import Scale, field
 from pipeline.plot.pooling import BINS, average, pool, take
 
@@ -46,8 +46,7 @@ def record(result: xr.Dataset, conventional: bool = False) -> np.ndarray:
         return views.capon_spectrum(result, "scan")
 
     def log_power(z: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        plain = vectors.conj()
-        return np.log([np.mean(np.abs(scan @ plain) ** 2, axis=1) for scan in views.by_snapshot(z)])
+        return np.log(spectra.beams(z, vectors))
 
     return (
         views.DB_PER_NAT * average(take(result, "samples", "steering_vector"), log_power, (BINS[0], 1))[:, 0]
@@ -55,13 +54,20 @@ def record(result: xr.Dataset, conventional: bool = False) -> np.ndarray:
 
 
 def frequency_time(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Tones over frequency and time: the Capon power over that of the bins around, at its peak in bearing."""
+    """Tones over frequency and time: the Capon power over that of the bins around, at its peak in bearing.
+
+    Where a bin's estimate is made of its neighbours, it is the power of the bin's own plain beams.
+    """
     from scipy.ndimage import median_filter
 
     if not bins.are_cells_of(result):
         raise InputError("this picture runs over frequency, and so needs --stft.")
     rows = max(min(BINS[1], MOST_VALUES // BINS[0] // result.sizes["steering"]), 1)
-    power = views.decibels(pool(take(result, "steering_gain"), np.reciprocal, limits=(rows, BINS[0])))
+    if spectra.borrows(result):
+        pooled = pool(take(result, "samples", "steering_vector"), spectra.beams, limits=(rows, BINS[0]))
+    else:
+        pooled = pool(take(result, "steering_gain"), np.reciprocal, limits=(rows, BINS[0]))
+    power = views.decibels(pooled)
     above = (power - median_filter(np.nan_to_num(power), (1, AROUND, 1), mode="mirror")).max(-1)
     scales = Scale.of(result, "range"), Scale.of(result, "scan")
     limits = 0, np.fmax.reduce(above, axis=None, initial=6)
@@ -69,9 +75,9 @@ def frequency_time(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def frequency_bearing(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The Capon power over frequency and bearing, as a mean in dB over time."""
+    """The Capon power over frequency and bearing, from each bin's own frames."""
     _require(result)
-    found = maps.spread(result, views.capon_spectrum(result, "range"))
+    found = maps.spread(result, spectra.along_range(result))
     scales = found.scales["range"], found.scales["angle"]
     return field(ax, "Frequency and bearing", found.values, *scales, views.level(result))
 

@@ -20,6 +20,7 @@ SAMPLED_VALUES = 800_000
 RATES = (0.5, 0.1, 1e-2, 1e-3, 1e-4)
 # A rate is measured if the model expects this many samples above its threshold.
 FEWEST_EXPECTED = 3
+FACTOR, ERRORS = 2.0, 3  # what a share may stray by: a factor, and then so many standard errors
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,35 @@ class Fit:
     spread: float
     faint: float  # the share below the thousandth quantile of that law
     unsettled: int = 0  # the samples that were passed over, since their estimates had too few snapshots
+    compound: bool = False  # that model makes no claim on the power
+
+    @property
+    def curves(self) -> dict[str, dict[float, float]]:
+        """Those that the model answers for. The picture draws these, and the findings judge them."""
+        both = {"power": {} if self.compound else self.power, "direction": self.direction}
+        return {name: rates for name, rates in both.items() if rates}
+
+    @property
+    def strays(self) -> list["Stray"]:
+        """The points of the curves that lie outside the picture's band."""
+        return [
+            Stray(name, rate, found)
+            for name, rates in self.curves.items()
+            for rate, found in rates.items()
+            if found != np.clip(found, *allowed(np.array(rate), self.samples))
+        ]
+
+
+class Stray(NamedTuple):
+    curve: str
+    rate: float
+    found: float
+
+
+def allowed(rate: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest share that may be found above the threshold for a rate."""
+    error = ERRORS * np.sqrt(rate / samples)
+    return (rate / FACTOR - error).clip(0), rate * FACTOR + error
 
 
 class Sample(NamedTuple):
@@ -69,7 +99,8 @@ def check_fit(result: xr.Dataset) -> Fit:
     for rate in power if channels > 1 else ():
         threshold = _ace_thresholds(sample, rate, channels, elements, real)
         direction[rate] = float(np.mean((coherence > threshold[:, None, None])[usable]))
-    return Fit(samples, power, direction, spread, float(np.mean(tail > 0.999)), sample.unsettled)
+    faint, compound = float(np.mean(tail > 0.999)), result.attrs.get("mciwm_clutter") == "compound"
+    return Fit(samples, power, direction, spread, faint, sample.unsettled, compound)
 
 
 def _sample(result: xr.Dataset, elements: int) -> Sample:

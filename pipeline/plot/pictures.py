@@ -12,7 +12,7 @@ from mciwm import InputError
 from mciwm.blocks.quality import Quality
 from mciwm.classes.structures import STANDARD
 from pipeline.geometry import grid
-from pipeline.plot import maps, views
+from pipeline.plot import maps, spectra, views
 from pipeline.plot.axes import (
     BLANK,
     BLUE,
@@ -25,7 +25,7 @@ from pipeline.plot.axes import (
     prepare,
     stacked,
 )
-from pipeline.plot.checks import Fit, check_fit
+from pipeline.plot.checks import Fit, allowed, check_fit
 
 
 def _plane(dataset: xr.Dataset) -> tuple[Scale, Scale]:
@@ -62,14 +62,16 @@ def changes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def capon(result: xr.Dataset, ax: Axes | None = None, *, along: str = "scan") -> Axes:
     """The Capon spectrum 1 / vᴴM⁻¹v at the result's steering vectors.
 
-    It runs ``along`` "scan" or "range", and is a mean in dB over the other.
+    Along "scan", M is the filter's estimate, and the picture is a mean in dB over range. Along "range",
+    M is made of each cell's own samples; where those are too few, it is the power of the plain beams.
     """
     if along not in ("scan", "range"):
         raise InputError(f"along must be 'scan' or 'range', not {along!r}.")
-    spectrum, steering = _by_label(result, views.capon_spectrum(result, along))
-    return field(
-        ax, f"Capon spectrum along {along}", spectrum, Scale.of(result, along), steering, views.level(result)
-    )
+    values = spectra.along_range(result) if along == "range" else views.capon_spectrum(result, along)
+    spectrum, steering = _by_label(result, values)
+    kind = "Capon" if along == "scan" or spectra.is_capon(result) else "Power"
+    title = f"{kind} spectrum along {views.name_of(result, along)}"
+    return field(ax, title, spectrum, Scale.of(result, along), steering, views.level(result))
 
 
 def _by_label(result: xr.Dataset, values: np.ndarray) -> tuple[np.ndarray, Scale]:
@@ -148,17 +150,15 @@ def fit(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 def draw_fit(check: Fit, ax: Axes | None = None) -> Axes:
     """The picture of ``fit``, for a check that has been made."""
     ax = prepare(ax, "Fit of the model")
-    ends = np.array([1, 5e-5])
-    ax.fill_between(ends, ends / 2, ends * 2, color=BLANK, linewidth=0, label="within a factor of 2")
-    curves = (
-        (check.power, "power, $z^H M^{-1} z$", BLUE, "o-"),
-        (check.direction, "direction, ACE", RED, "s--"),
-    )
-    for rates, name, colour, style in curves:
-        if rates:
-            seen = np.array(list(rates.values()))
-            ax.plot(list(rates), np.where(seen > 0, seen, np.nan), style, color=colour, label=name)
-    ax.set(xscale="log", yscale="log", xlim=ends, ylim=(2e-5, 1.5))
+    rates = np.geomspace(1, min(check.power, default=1e-4) / 1.5, 100)
+    low, high = allowed(rates, max(check.samples, 1))
+    ax.fill_between(rates, low, high, color=BLANK, linewidth=0, label="a factor of 2, and chance")
+    styles = {"power": ("power, $z^H M^{-1} z$", BLUE, "o-"), "direction": ("direction, ACE", RED, "s--")}
+    for name, found in check.curves.items():
+        label, colour, style = styles[name]
+        seen = np.array(list(found.values()))
+        ax.plot(list(found), np.where(seen > 0, seen, np.nan), style, color=colour, label=label)
+    ax.set(xscale="log", yscale="log", xlim=rates[[0, -1]], ylim=(rates[-1] / 5, 1.5))
     ax.set(xlabel="share above the threshold, by the model", ylabel="share found")
     ax.legend(loc="lower left", frameon=False)
     return ax

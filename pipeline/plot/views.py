@@ -8,12 +8,14 @@ import xarray as xr
 
 from mciwm.blocks.quality import Quality
 from mciwm.steering import is_per_bin
+from pipeline.cube.bins import are_cells_of
 from pipeline.plot.axes import plain
 from pipeline.plot.pooling import BINS, average, lattice, pool, ratio, take
 
 WHOLE = (1, 1)
 DB_PER_NAT = 10 / math.log(10)
 SAMPLED_BYTES = 32 * 2**20
+FAINTEST_CHANGE = 0.1  # a probability that shows in the picture
 
 
 def decibels(power: np.ndarray) -> np.ndarray:
@@ -25,6 +27,11 @@ def level(result: xr.Dataset) -> str:
     """The unit of a power."""
     units = str(result["samples"].attrs.get("units", "1"))
     return "dB" if units in ("", "1") else f"dB re 1 {plain(units, 16)}"
+
+
+def name_of(result: xr.Dataset, dim: str) -> str:
+    """What the dim "scan" or "range" stands for."""
+    return {"scan": "time", "range": "frequency"}[dim] if are_cells_of(result) else dim
 
 
 def by_cell(values: np.ndarray) -> np.ndarray:
@@ -70,6 +77,15 @@ def peak_change(result: xr.Dataset) -> np.ndarray:
     (gain,) = take(result, "steering_gain")
     before = gain.isel(scan=np.maximum(np.arange(gain.sizes["scan"]) - 1, 0))
     return pool([gain, before], lambda now, then: np.fmax.reduce(np.abs(decibels(now / then)), axis=-1))
+
+
+def has_changes(result: xr.Dataset) -> bool:
+    """Whether ``peak_change`` holds more than the start of the filter."""
+    if result.sizes["scan"] == 1:
+        return False
+    return not restarts(result) or bool(
+        (peak_change(result.isel(scan=slice(1, None))) > FAINTEST_CHANGE).any()
+    )
 
 
 def _along(dim: str | None) -> tuple[int, int]:

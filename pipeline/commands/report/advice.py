@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from mciwm.estimators import DEFAULT, ESTIMATORS
-from pipeline.plot.checks import Fit
+from pipeline.plot.checks import Fit, Stray
 from pipeline.schema import settings_of
 
 FEWEST_SAMPLES = 300
@@ -32,8 +32,9 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool | Non
         text = f"Only {fit.samples} samples have a settled estimate: too few to check the model."
         slow = fit.unsettled > fit.samples and "mciwm_ar_orders" not in attrs
         return [Finding(f"{text} An autoregression settles sooner.", AUTOMATIC) if slow else Finding(text)]
-    # The compound model makes no claim on the power.
-    power = {} if attrs.get("mciwm_clutter") == "compound" else fit.power
+    if not fit.curves:
+        return [Finding("The compound model cannot be checked on a single channel.")]
+    power = fit.curves.get("power", {})
     wide = fit.spread > WIDEST_SPREAD + 4 / fit.samples**0.5
     spiky = bool(power) and (wide or fit.faint > MOST_FAINT)
     stale = _excess(power, fit.samples, 0.5, MOST_ABOVE_MEDIAN)
@@ -84,7 +85,30 @@ def advise(fit: Fit, attrs: Mapping[str, Any], helps: Callable[[str], bool | Non
     if (spiky or stale or askew) and (verdict := helps(FIT)) is not False:
         text = "Thresholds from the model will give too many false alarms."
         findings.append(Finding(text, FIT) if verdict else Finding(f"{text} Fitting them takes more data."))
-    return findings
+    # A curve that leaves the picture's band is always spoken of.
+    spoken = {"power": spiky or stale or loud, "direction": askew}
+    return findings + _remarks(
+        [stray for stray in fit.strays if not (spoken[stray.curve] and stray.found > stray.rate)]
+    )
+
+
+def _remarks(strays: list[Stray]) -> list[Finding]:
+    """On the point that is farthest above the band, and on that farthest below it."""
+    ranked, remarks = sorted(strays, key=lambda stray: stray.found / stray.rate), []
+    if ranked and (high := ranked[-1]).found > high.rate:
+        text = (
+            f"The {high.curve} passes the model's threshold for {high.rate:g} too often: "
+            f"{high.found / high.rate:.1f} times as often as it should. Targets and fixed echoes do that. "
+            "Unless they account for it, thresholds from the model give too many false alarms."
+        )
+        remarks.append(Finding(text))
+    if ranked and (low := ranked[0]).found < low.rate:
+        text = (
+            f"The {low.curve} passes the model's threshold for {low.rate:g} too seldom: in a share of "
+            f"{low.found:.2g}. Where that is so, thresholds from the model lose weak targets."
+        )
+        remarks.append(Finding(text))
+    return remarks
 
 
 def _excess(rates: dict[float, float], samples: int, nominal: float, tolerated: float) -> float:

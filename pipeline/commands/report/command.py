@@ -10,7 +10,8 @@ import click
 
 from mciwm import InputError
 from pipeline.commands.report.settings import Settings
-from pipeline.terminal.console import say
+from pipeline.commands.score.settings import Settings as Placing
+from pipeline.terminal.console import say, show
 from pipeline.terminal.flags import command, config_files
 
 if TYPE_CHECKING:
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 SIGNATURE = b'<meta name="generator" content="mciwm '
 
 
-@command("RESULT", Settings)
-def report(path: str, settings: Settings) -> None:
+@command("RESULT", Settings, Placing)
+def report(path: str, settings: Settings, placing: Placing) -> None:
     """Draw a result as one HTML page.
 
     RESULT is an output of `process`. The page works offline, and checks the model against the data.
@@ -31,17 +32,20 @@ def report(path: str, settings: Settings) -> None:
     from pipeline.files.tables import drafted
     from pipeline.results import open_stored, stem_of
 
+    given = [name for name, value in vars(placing).items() if value != getattr(Placing(), name)]
+    if given and not settings.truth:
+        raise InputError(f"--{given[0]} places the truth, but there is none. Add --truth FILE.")
     detections = settings.detections
     with ExitStack() as stack:
         result = stack.enter_context(open_stored(path, "icm"))
         hits = stack.enter_context(open_stored(detections, "detections")) if detections else None
         target = Output.at(settings.output or stem_of(path) + ".report.html")
-        target.spare(
-            Place.at(source) for source in (path, detections, settings.tracks, *config_files()) if source
-        )
+        sources = path, detections, settings.tracks, settings.truth, *config_files()
+        target.spare(Place.at(source) for source in sources if source)
         _refuse_occupied(target.place, settings.overwrite)
 
         from pipeline.commands.report import page
+        from pipeline.commands.report.truth import Truth
 
         if hits is not None:
             page.check_pair(result, hits)
@@ -52,7 +56,8 @@ def report(path: str, settings: Settings) -> None:
         say(f"drawing {result.encoding['source']}")
         if matched > len(positions):
             say(f"warning: the page shows {len(positions)} of {matched} positions; see --select.")
-        sections = [page.section_at(result, hits, position, settings.tracks) for position in positions]
+        truth = Truth(settings.truth, placing) if settings.truth else None
+        sections = [page.section_at(result, hits, position, settings.tracks, truth) for position in positions]
         html = page.render(result, hits, sections, matched)
     with blaming(f"cannot write {target.place}"):
         if target.place.local:
@@ -61,9 +66,13 @@ def report(path: str, settings: Settings) -> None:
         else:
             target.place.write_whole(html.encode(errors="replace"))
     for section in sections:
-        for text, mend in section.findings:
-            where = f" at {section.heading}" if section.heading else ""
-            click.echo(f"fit{where}: {text}" + (f" Try `{mend}`." if mend else ""))
+        where = f" at {section.heading}" if section.heading else ""
+        for part in section.parts:
+            for line in part.score:
+                show(f"score{where}: {line}")
+            topic = "fit" if part is section.parts[-1] else part.heading.lower()
+            for text, mend in part.findings:
+                click.echo(f"{topic}{where}: {text}" + (f" Try `{mend}`." if mend else ""))
     click.echo(f"report: {target.place}")
 
 

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from importlib import resources
 from pathlib import PurePath
 from typing import Any
@@ -13,7 +12,9 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError, __version__
-from pipeline.commands.report.sections import Section, section
+from pipeline.commands.report.sections import Listing, Section, section
+from pipeline.commands.report.truth import Truth
+from pipeline.commands.report.units import Shown
 from pipeline.plot.pooling import PLANE
 from pipeline.results.tracks import outlines, to_draw
 from pipeline.schema import PREFIX, kept_axes, stamped
@@ -54,7 +55,11 @@ def positions(result: xr.Dataset, chosen: Mapping[str, int]) -> tuple[list[dict[
 
 
 def section_at(
-    result: xr.Dataset, hits: xr.Dataset | None, position: Mapping[str, int], tracks: str | None = None
+    result: xr.Dataset,
+    hits: xr.Dataset | None,
+    position: Mapping[str, int],
+    tracks: str | None = None,
+    truth: Truth | None = None,
 ) -> Section:
     """The section of one position of the kept axes. ``tracks`` is the path of their table."""
     labels = []
@@ -62,16 +67,16 @@ def section_at(
         value = f": {result[dim].values[index]} {result[dim].attrs.get('units', '')}" if dim in result else ""
         labels.append(_text(f"{dim} {index}{value}".strip()))
     result, hits = result.isel(position), None if hits is None else hits.isel(position)
-    if tracks is None:
-        return section(", ".join(labels), result, hits)
-    table, listed = (
-        to_draw(tracks, result.attrs.get(PREFIX + "identity"), position),
-        outlines(tracks, hits or result, position),
-    )
-    found = section(", ".join(labels), result, hits, table)
-    count = f"{len(listed):,}" + f"; the first {MOST_TRACKS} are listed" * (len(listed) > MOST_TRACKS)
-    rows = [{name: _text(words) for name, words in each.items()} for each in listed[:MOST_TRACKS]]
-    return replace(found, facts=found.facts | {"Tracks": count}, tracks=rows)
+    table, listing = None, Listing({"Score": "none without --tracks"} if truth else {})
+    if tracks is not None:
+        table = to_draw(tracks, result.attrs.get(PREFIX + "identity"), position)
+        listed = outlines(tracks, hits or result, position)
+        count = f"{len(listed):,}" + f"; the first {MOST_TRACKS} are listed" * (len(listed) > MOST_TRACKS)
+        rows = [{name: _text(words) for name, words in each.items()} for each in listed[:MOST_TRACKS]]
+        score = [_text(line) for line in truth.score(tracks, hits, position)] if truth else []
+        listing = Listing({"Tracks": count}, rows, score)
+    paths = truth.at_scans(hits or result) if truth else None
+    return section(", ".join(labels), Shown(result, hits, table, paths), listing)
 
 
 def render(result: xr.Dataset, hits: xr.Dataset | None, sections: list[Section], matched: int) -> str:

@@ -18,6 +18,9 @@ class Settings:
     output: str | None = option(None, "The page.", "FILE", shown="STEM.report.html", flags=("-o", "--output"))
     detections: str | None = option(None, "Also show what detect found in this result.", "HITS")
     tracks: str | None = option(None, "Also draw and list this table of `track`.", "FILE")
+    truth: str | None = option(
+        None, "Also draw where the targets were, and score the tracks as `score` does.", "FILE"
+    )
     select: tuple[tuple[str, int], ...] = option(
         (), "Show one position of a kept axis.", "DIM=POSITION", kind=_position, repeated=True
     )

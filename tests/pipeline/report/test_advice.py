@@ -8,7 +8,8 @@ from pipeline.commands.report import trials
 from pipeline.commands.report.advice import advise
 from pipeline.commands.report.trials import Trials
 from pipeline.commands.simulate.settings import Target
-from pipeline.plot.checks import check_fit
+from pipeline.plot.checks import RATES, Fit, check_fit
+from pipeline.plot.pictures import draw_fit
 from workflows.benchmarks.advice import followed
 
 THRESHOLDS = "detect --threshold data"
@@ -49,8 +50,8 @@ def test_spiky_clutter_calls_for_the_compound_model_which_then_fits(simulate):
 
 def test_targets_call_for_censoring_once(simulate):
     cube = simulate(targets=tuple(Target(cell, 0.3, -0.25, 25) for cell in (0, 30, 60)))
-    assert advice(cube) == ["process --censor"]
-    assert advice(cube, censor=True) == [""]
+    assert advice(cube) == ["process --censor", ""]  # they lift the direction's curve too
+    assert advice(cube, censor=True) == ["", ""]
 
 
 def drifting(doppler_a_scan):
@@ -66,6 +67,22 @@ def test_a_memory_too_long_for_drifting_clutter_calls_for_auto_which_then_fits()
 
 def test_a_drift_that_outruns_the_shortest_memory_calls_for_thresholds_from_the_data():
     assert THRESHOLDS in advice(drifting(0.01), auto=True, training=0)
+
+
+@pytest.mark.parametrize("compound", [False, True])
+@pytest.mark.parametrize("curve", ["power", "direction"])
+@pytest.mark.parametrize("times", [0.1, 1, 1.9, 6])
+def test_there_is_a_finding_whenever_a_drawn_curve_leaves_the_band(ax, compound, curve, times):
+    attrs = {"mciwm_oversampling": 2, "mciwm_auto": 1}
+    for rate in (0.1, 1e-2, 1e-3, 1e-4):
+        curves = {name: {each: each for each in RATES} for name in ("power", "direction")}
+        curves[curve][rate] *= times
+        fit = Fit(100_000, **curves, spread=1, faint=0.001, compound=compound)
+        ax.clear()
+        band = draw_fit(fit, ax).collections[0].get_paths()[0]
+        inside = all(band.contains_points(line.get_xydata()).all() for line in ax.lines)
+        assert inside == (not advise(fit, attrs))
+        assert not inside or times < 6 or (compound and curve == "power")
 
 
 def test_too_few_samples_are_not_judged(simulate):

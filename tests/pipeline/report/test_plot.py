@@ -8,7 +8,7 @@ from PIL import Image
 import pipeline
 from mciwm import clutter
 from pipeline import plot
-from pipeline.commands.report import sections
+from pipeline.commands.report import rendering
 from pipeline.plot import pooling, views
 from pipeline.plot.axes import Scale
 
@@ -44,8 +44,8 @@ def test_one_strong_sample_in_two_million_reaches_the_pixels(place):
     samples = np.ones((2000, 1000, 1), "float32")
     samples[place] = 100
     result = xr.Dataset({"samples": (("scan", "range", "channel"), samples)})
-    pixels = np.array(Image.open(io.BytesIO(sections.png(lambda ax: plot.power(result, ax)))).convert("RGB"))
-    left, _, width, _ = np.array(sections.FRAME) * pixels.shape[1]
+    pixels = np.array(Image.open(io.BytesIO(rendering.png(lambda ax: plot.power(result, ax)))).convert("RGB"))
+    left, _, width, _ = np.array(rendering.FRAME) * pixels.shape[1]
     yellow = np.abs(pixels[:, : int(left + width) + 2] - np.array([253, 231, 37])).max(-1) < 12
     assert np.nonzero(yellow)[1].mean() == pytest.approx(left + width * place[0] / 2000, abs=3)
 

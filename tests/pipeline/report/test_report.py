@@ -7,10 +7,9 @@ import pytest
 import xarray as xr
 
 from pipeline.cli import main
-from pipeline.commands.report import page, sections
+from pipeline.commands.report import page, rendering
 
 HOSTILE = '<script>document.title = "x"</script><img src="absent.png"> $\\oops{$ {{ 7 * 7 }} 海'
-ALWAYS = ["power", "classes", "changes", "capon-scan"]
 QUIET_CHROMIUM = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 QUIET_CHROMIUM += ["--disable-component-update", "--disable-sync", "--no-first-run"]
 COUNT_COLOURS = """image => {
@@ -43,7 +42,7 @@ def run(tmp_path_factory, example):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Compute and lay out each picture, but spare the time of turning it into pixels."""
-    monkeypatch.setattr(sections, "small_png", lambda figure: b"")
+    monkeypatch.setattr(rendering, "small_png", lambda figure: b"")
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
@@ -67,7 +66,10 @@ def test_a_browser_draws_every_picture_offline_and_shows_text_as_text(run, cli):
         }
         assert tab.title() == tab.inner_text("h1") == HOSTILE
         assert tab.locator("script").count() == 0
-    assert list(colours) == [*ALWAYS, "capon-range", "eigenvalues", "gain", "detections", "flags", "fit"]
+    assert " ".join(colours) == (
+        "detections power amplitudes power-profile doppler-profile capon-range "
+        "fit gain capon-scan eigenvalues classes changes flags"
+    )
     assert min(colours.values()) > 1
     assert complaints == []
     assert requests == [address]
@@ -75,22 +77,30 @@ def test_a_browser_draws_every_picture_offline_and_shows_text_as_text(run, cli):
 
 @pytest.mark.usefixtures("undrawn")
 @pytest.mark.parametrize(
-    ("scene", "options", "others"),
+    ("scene", "options", "shown"),
     [
-        ("--cells 1 --snapshots 4 --regimes sea", "-o r.nc", "eigenvalues gain detections fit"),
-        ("--real --scans 8", "-o r --no-icm --precision single", "capon-range gain detections fit"),
-        ("--scans 1 --channels 1 --regimes sea", "-o r", "capon-range eigenvalues gain detections fit"),
+        (
+            "--cells 1 --snapshots 4 --regimes sea",
+            "-o r.nc",
+            "detections power amplitudes doppler-profile fit gain capon-scan eigenvalues classes",
+        ),
+        (
+            "--real --scans 8",
+            "-o r --no-icm --precision single",
+            "power amplitudes power-profile capon-range fit gain capon-scan classes changes",
+        ),
+        ("--scans 1 --channels 1 --regimes sea", "-o r", "power amplitudes capon-range fit"),
     ],
 )
-def test_an_unusual_result_gets_the_pictures_that_it_can_give(
-    cli, tmp_path, monkeypatch, scene, options, others
+def test_an_unusual_result_gets_the_pictures_that_it_can_give_and_no_blank_one(
+    cli, tmp_path, monkeypatch, scene, options, shown
 ):
     monkeypatch.chdir(tmp_path)
     result = options.split()[1]
     for command in (f"simulate c.zarr {scene}", f"process c.zarr {options}", f"detect {result} -o h"):
         assert cli(*command.split()).status == 0
     assert cli("report", result, "--detections", "h").status == 0
-    assert pictures_in(tmp_path / "r.report.html") == ALWAYS + others.split()
+    assert pictures_in(tmp_path / "r.report.html") == shown.split()
 
 
 @pytest.mark.usefixtures("undrawn")
