@@ -38,7 +38,7 @@ def figures(
     clear = ~_fixed_cells(hits, rows, tally, view)
     false, tests = int(tally.alarms[clear].sum()), int(tally.tests[clear].sum())
     pfa = false / tests if tests else None
-    targets, strays = {}, []
+    targets, strays = dict[str, dict[str, Any]](), list[str]()
     for target, name in enumerate(paths.names):
         scans = paths.counted[:, target] & tally.tested
         if not scans.any():
@@ -50,10 +50,14 @@ def figures(
         stray = int(seen[1] - chance[1] > max(2 * seen[0], 0.25))
         strays += [name] * stray
         targets[name] = {"pd": float(seen[stray]), "pd_by_chance": float(chance[stray])}
-    note = (
-        f"The alarms on {', '.join(strays[:8])} are not at the Doppler of the truth's range rate, "
-        "so Pd counts those at any. Check the Doppler's sign."
-    )
+    notes = []
+    if strays:
+        notes.append(
+            f"The alarms on {', '.join(strays[:8])} are not at the Doppler of the truth's range rate, "
+            "so Pd counts those at any. Check the Doppler's sign."
+        )
+    if "capon_power" in hits:
+        notes.append("Pd counts alarms. A steady broadband source gives few, and is judged by its coverage.")
     overall = {
         "pfa": pfa,
         "nominal_pfa": float(hits.attrs["mciwm_pfa"]),
@@ -61,7 +65,7 @@ def figures(
         "tests": tests,
         "fixed_cells": int((~clear).sum()),
     }
-    return targets, overall, [note] * bool(strays)
+    return targets, overall, notes
 
 
 def _scans(hits: xr.Dataset) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
@@ -72,8 +76,8 @@ def _scans(hits: xr.Dataset) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.n
         for scan, cells, start, stop in zip(
             range(band.start, band.stop), tested, ends, ends[1:], strict=False
         ):
-            own = index[:, start:stop]
-            yield scan, cells, *own[[1, -1]][:, cells[own[1]]]
+            own = index[:, start:stop][:, cells[index[1, start:stop]]]
+            yield scan, cells, own[1], own[-1]
 
 
 def _tally(hits: xr.Dataset, paths: Paths, view: View) -> Tally:

@@ -1,8 +1,7 @@
 """``score`` in Python."""
 
 import os
-from contextlib import ExitStack, suppress
-from dataclasses import replace
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mciwm import InputError, __version__
-from pipeline.commands.score import alarms, clocks, matching, paths
+from pipeline.commands.score import alarms, doubts, matching, paths
 from pipeline.commands.score import tracks as track_table
 from pipeline.commands.score import view as views
 from pipeline.commands.score.settings import Settings
@@ -22,7 +21,7 @@ from pipeline.schema import PREFIX, kept_axes
 __all__ = ["score"]
 
 FORMAT_VERSION = 1
-POOR, GOOD = 0.2, 0.5  # coverages: below the first the truth is doubted, and above the second believed
+MOST_SCANS = 1e6  # that a truth's numbers may claim for a recording, where only the tracks are at hand
 
 
 def score(
@@ -49,18 +48,13 @@ def score(
         if lacking := [name for name in placed.places if name not in table]:
             raise InputError(f"the tracks have no {lacking[0]}. Give the table as `track` wrote it.")
         rows = matching.matched(table, placed, view)
-        targets, notes = matching.targets(rows, placed, view), list(placed.notes)
+        targets = matching.targets(rows, placed, view)
+        notes = doubts.of_match(rows, fixes, view, settings, placed)
+        notes += doubts.of_truth(fixes, view, settings, placed)
         rates: dict[str, Any] = {}
         if hits is not None:
             seen, rates, more = alarms.figures(hits, rows, placed, view)
             targets, notes = {name: own | seen[name] for name, own in targets.items()}, notes + more
-    if len(table) and _best_coverage(targets) < POOR:
-        notes.append(_why_untracked(table, fixes, view, settings, placed.moments))
-    if not view.whole:
-        notes.append(
-            "The tracks alone do not show the recording's end, its cover or its resolution, so those are "
-            "guessed. Give --detections."
-        )
     numbers = {
         kind: rows.loc[rows["verdict"] == kind, "track"].unique().tolist() for kind in ("false", "fixed")
     }
@@ -126,27 +120,10 @@ def _viewed(table: pd.DataFrame, like: xr.Dataset | None, fixes: Fixes) -> tuple
             raise InputError(
                 "there are no tracks, so nothing shows the scans or the cover. Give --detections."
             )
-        numbered = "scan" in fixes.rows and "scan" not in table
-        return table, views.of_tracks(table, int(fixes.rows["scan"].max()) + 1 if numbered else 0)
+        last = fixes.rows["scan"].max() if "scan" in fixes.rows and "scan" not in table else 0
+        return table, views.of_tracks(table, int(last) + 1 if last < MOST_SCANS else 0)
     if (table["scan_index"] >= like.sizes["scan"]).any():
         raise InputError(
             "the tracks have more scans than the detections. Give those that they were made from."
         )
     return table, views.timed_by(views.of_result(like), table)
-
-
-def _best_coverage(targets: dict[str, dict[str, Any]]) -> float:
-    return max(own["coverage"] for own in targets.values())
-
-
-def _why_untracked(
-    table: pd.DataFrame, fixes: Fixes, view: views.View, settings: Settings, both: clocks.Moments
-) -> str:
-    """A long log overlaps the recording even in the wrong time zone, so try the others."""
-    hours = range(-clocks.FARTHEST_ZONE, clocks.FARTHEST_ZONE + 1) if both.dated else ()
-    for shift in sorted((hour * clocks.HOUR for hour in hours if hour), key=abs):
-        with suppress(InputError):
-            placed = paths.at_scans(fixes, view, replace(settings, start=float(both.scans[0] + shift)))
-            if _best_coverage(matching.targets(matching.matched(table, placed, view), placed, view)) > GOOD:
-                return clocks.zone_advice(both, shift)
-    return "Hardly any track lies on a target. Check the truth's clock and units, the site and the heading."

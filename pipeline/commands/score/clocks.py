@@ -1,5 +1,6 @@
 """Putting the truth's moments and the scans on one clock."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,8 @@ def moments(fixes: Fixes, view: View, start: object) -> Moments:
     """Times are used where both sides have them on one footing, and else the scans' numbers."""
     rows, seconds, dated = fixes.rows, view.seconds, view.dated
     if start is not None and seconds is not None:
-        first, origin = times.seconds(Cells(pd.Series([str(start)], index=[1]), "the time", "--start"))
-        seconds, dated = seconds - seconds[0] + first.iloc[0], origin == "dated"
+        first, dated = _start(start)
+        seconds = seconds - seconds[0] + first
     timed = "time" in rows and seconds is not None
     if "scan" in rows and not (timed and dated == (fixes.origin == "dated")):
         return Moments(rows["scan"], view.numbers.astype(float), False)
@@ -53,6 +54,15 @@ def moments(fixes: Fixes, view: View, start: object) -> Moments:
     if fixes.origin == "own" and dated:
         return Moments(rows["time"], seconds - seconds[0], True)
     return Moments(rows["time"], seconds, True, dated)
+
+
+def _start(start: object) -> tuple[float, bool]:
+    """In seconds, and whether those count from 1970."""
+    with suppress(InputError):
+        first, origin = times.seconds(Cells(pd.Series([str(start).strip()]), "", ""))
+        if first.notna().all():
+            return first.iloc[0], origin == "dated"
+    raise InputError(f"start is {start!r}. Give a time such as 2024-05-14T10:00:00Z, or seconds.")
 
 
 def require_overlap(both: Moments, source: str) -> None:

@@ -66,7 +66,7 @@ def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
     def stacked(*columns: str) -> np.ndarray:
         return np.stack([path[list(columns)].to_numpy(float) for path in found.values()], 1)
 
-    notes = [*fixes.notes, *_doubts(fixes, view, settings, both, axes)]
+    notes = list(fixes.notes)
     if gapped:
         notes.append(f"The truth has gaps for {', '.join(gapped[:8])}. Those scans are not counted.")
     return Paths(
@@ -92,7 +92,7 @@ def _in_order(own: pd.DataFrame, view: View, source: str) -> pd.DataFrame:
             lines = own.index[own["moment"] == wrong.idxmax()]
             raise InputError(
                 f"{source} puts {own['name'].iloc[0]} in two places at once, "
-                f"in lines {lines[0]} to {lines[-1]}. Give each target its own name in a column name, "
+                f"in lines {lines[0]} and {lines[-1]}. Give each target its own name in a column name, "
                 "and check that the times have their seconds."
             )
     return by_moment.mean()
@@ -149,28 +149,3 @@ def _cover(path: pd.DataFrame, view: View, beam: float | None, reach: float) -> 
         off = ((path["angle"] + 180) % 360 - 180).abs()
         within, near = within & (off <= beam / 2), near & (off <= beam)
     return within & near, near
-
-
-def _doubts(fixes: Fixes, view: View, settings: Settings, both: clocks.Moments, axes: list[str]) -> list[str]:
-    notes = []
-    outside = (both.scans < both.fixes.min()) | (both.scans > both.fixes.max())
-    if outside.mean() > 0.1:
-        notes.append(
-            f"The truth runs {both.span(both.fixes)}, and the recording {both.span(both.scans)}. "
-            "Tracks outside the truth's time count as false."
-        )
-    if "angle" in view.rulers and "angle" not in axes:
-        notes.append(
-            "The truth has no angle, so targets are matched by range alone."
-            + " Head its bearing azimuth if it is from north, or angle if from +y."
-            * ("bearing" in fixes.rows)
-        )
-    if (
-        "angle" not in view.rulers
-        and places.is_geographic(fixes, view)
-        and not places.beamwidth_of(view, settings)
-    ):
-        notes.append(
-            "Targets count at every bearing. If the sensor stares, --beamwidth limits them to its beam."
-        )
-    return notes

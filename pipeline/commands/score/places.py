@@ -40,15 +40,15 @@ def from_site(site: tuple[float, float], lat: np.ndarray, lon: np.ndarray) -> tu
     """Metres along the WGS 84 ellipsoid, and degrees from north."""
     from pyproj import Geod
 
-    here = [np.full(len(lat), each).tolist() for each in reversed(site)]
-    azimuth, _, metres = Geod(ellps="WGS84").inv(*here, list(lon), list(lat))
+    site_lat, site_lon = ([each] * len(lat) for each in site)
+    azimuth, _, metres = Geod(ellps="WGS84").inv(site_lon, site_lat, list(lon), list(lat))
     return np.array(metres), np.array(azimuth)
 
 
 def measured(fixes: Fixes, view: View, settings: Settings) -> pd.DataFrame:
     """The columns range, angle and reach, each where both the truth and the sensor can tell it.
 
-    ``reach`` is half the length. An angle is also given for a sensor of one beam whose width is known.
+    ``reach`` is half the length. A sensor of one beam may get an angle too, to tell what is in the beam.
     """
     rows, found = fixes.rows, pd.DataFrame(index=fixes.rows.index)
     distance, metres, azimuth = rows.get("range"), fixes.range_metres, rows.get("azimuth")
@@ -69,6 +69,8 @@ def measured(fixes: Fixes, view: View, settings: Settings) -> pd.DataFrame:
             found["angle"] = azimuth - heading
         elif azimuth is not None:
             raise InputError("the truth's bearings are from north. Give the sensor's with --heading DEG.")
+    elif is_geographic(fixes, view):
+        found["angle"] = azimuth  # only to interpolate by
     if not set(found) & set(view.rulers):
         raise InputError(
             f"the sensor measures {' and '.join(view.rulers)}, which {fixes.source} does not give. "
@@ -82,8 +84,8 @@ def measured(fixes: Fixes, view: View, settings: Settings) -> pd.DataFrame:
 def why_outside(fixes: Fixes, view: View, settings: Settings, placed: pd.DataFrame) -> str:
     """The likely cause, where no target ever comes within the cover."""
     found = "; ".join(
-        f"its {name} is {placed[name].min():,.6g} to {placed[name].max():,.6g}, and the sensor's "
-        f"{ruler.low:,.6g} to {ruler.high:,.6g} {ruler.unit}".strip()
+        f"its {name} is {placed[name].min():,.7g} to {placed[name].max():,.7g}, and the sensor's "
+        f"{ruler.low:,.7g} to {ruler.high:,.7g} {ruler.unit}".strip()
         for name, ruler in view.rulers.items()
         if name in placed
     )

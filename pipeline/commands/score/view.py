@@ -18,6 +18,7 @@ from pipeline.schema import PREFIX, stamped
 GATE = 2.0  # resolution cells
 USUAL_BEAM = 2.5  # degrees, where only the tracks are at hand, which do not tell it
 FASTEST_SOUND = 1e4  # m/s
+SIDE = 120  # degrees. A sonar that is steered over less is taken to look ahead only
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ class View:
     def mirrors(self) -> bool:
         """Whether it is a sonar's line, which hears behind it what it hears in front."""
         speed = self.stated("wave_speed", "sound_speed") or np.inf
-        return isinstance(self.rulers.get("angle"), Sines) and speed < FASTEST_SOUND
+        ruler = self.rulers.get("angle")
+        return isinstance(ruler, Sines) and ruler.high - ruler.low >= SIDE and speed < FASTEST_SOUND
 
     def stated(self, *names: str) -> float | None:
         """The first of these attributes that is a number. What ``process`` recorded comes first."""

@@ -11,6 +11,7 @@ gpx, ais  a GPS's track, and a receiver's log
 import os
 import re
 from pathlib import PurePath
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -20,7 +21,7 @@ from pipeline.commands.score.truth.fixes import Fixes
 from pipeline.files.places import Place
 from pipeline.readers.spelling import as_text
 
-Truth = pd.DataFrame | str | os.PathLike
+Truth: TypeAlias = pd.DataFrame | str | os.PathLike
 
 
 def read(truth: Truth) -> Fixes:

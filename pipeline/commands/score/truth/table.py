@@ -112,7 +112,7 @@ def _fixes(frame: pd.DataFrame, headings: list[str], source: str, name: str, gro
         if (unit := columns[quantity].unit) and unit not in units:
             raise InputError(
                 f"the unit of '{columns[quantity].heading}' in {source} is not known. "
-                f"Use one of {', '.join({size: word for word, size in reversed(units.items())}.values())}."
+                f"Use one of {', '.join({size: word for word, size in list(units.items())[::-1]}.values())}."
             )
         return units.get(unit, 1.0)
 
@@ -135,12 +135,11 @@ def _fixes(frame: pd.DataFrame, headings: list[str], source: str, name: str, gro
         raise InputError(f"{source} holds no position with a time. Check its columns.")
     rows = rows.assign(name=_names(columns, cells) if {"name", "key"} & set(columns) else name)
     notes = []
-    if "bearing" in columns and not {"angle", "azimuth", "lat"} & set(rows):
-        rows["bearing"] = None  # so that a sensor of angles can say why it is not read
     placed = rows[[column for column in PLACES if column in rows]].notna()
-    if lacking := int((~placed.all(axis=1)).sum()):
+    timed = rows.filter(["time", "scan"]).notna()
+    if lacking := int((~placed.all(axis=1) | ~timed.any(axis=1)).sum()):
         notes.append(
-            f"A position is blank or not available in {lacking:,} of the {len(rows):,} rows of the truth."
+            f"A place or a time is blank or not available in {lacking:,} of the truth's {len(rows):,} rows."
         )
     metres = size("range", METRES) if "range" in columns and columns["range"].unit else None
     return Fixes(source, rows, origin, metres, notes)
@@ -198,6 +197,7 @@ def _names(columns: dict[str, Column], cells: Callable[[str], Cells]) -> pd.Seri
         keys = cells("key").text.str.removesuffix(".0")
         if (keys != "").all() and not keys.is_unique:
             names = labelled(keys, names)
+    names = names.groupby(names.str.casefold()).transform("first")
     if (names == "").any():
         named.refuse(names == "", "so its target is not known. Give every row a name.")
     if "kind" in columns and (cells("kind").text.groupby(names).nunique() > 1).any():
