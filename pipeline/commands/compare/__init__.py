@@ -1,0 +1,1 @@
+"""``compare``: the power that injected targets need, for mciwm and for its rivals."""
