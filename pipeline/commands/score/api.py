@@ -43,8 +43,7 @@ def score(
             like = track_table.result_beside(tracks, table)
             stack.callback(like.close if like is not None else lambda: None)
         table, view = _viewed(table, like, fixes)
-        view = view.with_gate(settings.gate)
-        placed = paths.at_scans(fixes, view, settings)
+        placed, view = paths.gated(fixes, view, settings)
         if lacking := [name for name in placed.places if name not in table]:
             raise InputError(f"the tracks have no {lacking[0]}. Give the table as `track` wrote it.")
         rows = matching.matched(table, placed, view)

@@ -9,6 +9,7 @@ from mciwm import scoring
 from pipeline.commands.score.paths import Paths
 from pipeline.commands.score.view import View
 
+WANDER = 2  # resolution cells that a fixed echo's track may span
 STEADY = 10  # scans for which an echo must stand, to be called fixed without its Doppler
 
 
@@ -44,7 +45,9 @@ def _is_fixed(own: pd.DataFrame, view: View) -> bool:
     if "range" not in view.rulers:
         return False
     for name in set(view.rulers) & set(own):
-        if np.ptp(np.quantile(view.rulers[name].gates(own[name].to_numpy(float)), [0.1, 0.9])) > 1:
+        ruler = view.rulers[name]
+        span = np.ptp(np.quantile(ruler.gates(own[name].to_numpy(float)), [0.1, 0.9])) * ruler.gate
+        if span > WANDER * ruler.resolution:
             return False
     if view.doppler and "doppler" in own:
         return bool(own["doppler"].abs().median() <= view.doppler / 2)

@@ -27,6 +27,14 @@ class Paths:
     moments: clocks.Moments
     notes: list[str]
 
+    @property
+    def stride(self) -> float:
+        """The usual change of the fastest target's range from one scan to the next."""
+        if "range" not in self.places:
+            return 0.0
+        steps = pd.DataFrame(self.places["range"]).where(self.counted).diff().abs()
+        return float(steps.dropna(axis=1, how="all").median().to_numpy().max(initial=0))
+
     def apart(self, view: View, scans: np.ndarray, points: dict[str, np.ndarray]) -> np.ndarray:
         """From some points to each target's hull, in gates: (point, target)."""
         squares = 0.0
@@ -35,6 +43,20 @@ class Paths:
             gates = ruler.apart(values[:, None], self.places[name][scans])
             squares += (gates - (name == "range") * self.reach / ruler.gate).clip(0) ** 2
         return np.sqrt(squares)
+
+
+def gated(fixes: Fixes, view: View, settings: Settings) -> tuple[Paths, View]:
+    """The paths, and the view with the gate to match them by.
+
+    A scan is no instant, and a sweep shifts a moving echo. So however fine the resolution, the gate is at
+    least what a target moves in a scan.
+    """
+    view = view.with_gate(settings.gate)
+    placed = at_scans(fixes, view, settings)
+    if settings.gate is None and placed.stride > next(iter(view.rulers.values())).gate:
+        view = view.with_gate(placed.stride)
+        placed = at_scans(fixes, view, settings)
+    return placed, view
 
 
 def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
@@ -52,7 +74,7 @@ def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
         gapped += [str(name)] * bool((within & path["gap"]).any())
         if near.any():
             found[str(name)] = path.where(near).assign(
-                counted=within & ~path["gap"], reach=own["reach"].iloc[0]
+                counted=within & path["known"], reach=own["reach"].iloc[0]
             )
     if not any(path["counted"].any() for path in found.values()):
         during = rows[rows["moment"].between(both.scans.min(), both.scans.max())]
@@ -99,16 +121,19 @@ def _in_order(own: pd.DataFrame, view: View, source: str) -> pd.DataFrame:
 
 
 def _interpolated(own: pd.DataFrame, both: clocks.Moments, view: View) -> pd.DataFrame:
-    """A row for each scan, with NaN before the first fix and after the last."""
+    """A row for each scan, with NaN well before the first fix and after the last."""
     known, now = own.index.to_numpy(float), both.scans
-    slack = 1e-3 * np.median(np.abs(np.diff(now))) if len(now) > 1 else 0  # for times that were rounded
+    period = np.median(np.abs(np.diff(now))) if len(now) > 1 else 0
+    slack = 1e-3 * period  # for times that were rounded
     after = np.searchsorted(known, now - slack).clip(max=len(known) - 1)
     at_fix = np.abs(known[after] - now) <= slack
-    present = at_fix | ((now > known[0]) & (now < known[-1]))
+    between = at_fix | ((now > known[0]) & (now < known[-1]))
     steps = np.diff(known, prepend=known[0])
     usual = np.quantile(steps[1:], 0.5, method="lower") if len(known) > 1 else 0
     # A truth that is much denser than the scans may lose a few fixes without harm.
-    gap = ~at_fix & (steps[after] > LONGEST_GAP * max(usual, slack * 1e3))
+    gap = between & ~at_fix & (steps[after] > LONGEST_GAP * max(usual, period))
+    # A target does not vanish with its last fix, so its echoes just beyond that are no false alarms.
+    present = np.abs(now - now.clip(known[0], known[-1])) <= min(usual, LONGEST_GAP * period) + slack
     path = pd.DataFrame({"slowest": np.nan, "fastest": np.nan}, index=range(len(now)))
     if {"range", "angle"} <= set(own):  # a boat runs straight on the sea, not in range and angle
         point = np.interp(now, known, own["range"] * np.exp(1j * np.radians(own["angle"])))
@@ -122,7 +147,7 @@ def _interpolated(own: pd.DataFrame, both: clocks.Moments, view: View) -> pd.Dat
         rates = pd.Series(np.diff(own["range"]) / np.diff(seconds)).rolling(3, 1, center=True)
         step = (after - 1).clip(0)
         path["slowest"], path["fastest"] = rates.min().to_numpy()[step], rates.max().to_numpy()[step]
-    return path.where(pd.Series(present), axis=0).assign(gap=gap)
+    return path.where(pd.Series(present), axis=0).assign(gap=gap, known=between & ~gap)
 
 
 def _as_labelled(angles: np.ndarray, view: View) -> np.ndarray:

@@ -51,7 +51,7 @@ class Settings:
     gate: float | None = quantity(
         "How far from a target's hull a track is on it, in the unit of range; for passive data, degrees.",
         "DISTANCE",
-        shown="2 resolution cells",
+        shown="2 resolution cells, or what a target moves in a scan",
     )
 
     def __post_init__(self) -> None:

@@ -21,7 +21,9 @@ def lines(score: dict[str, Any]) -> list[str]:
             f"({score['false_alarms']:,} in {score['tests']:,} tests away from targets and fixed echoes)"
         )
     elif "pfa" in score:
-        found.append("false-alarm rate: not known, for no test is away from the targets and fixed echoes")
+        found.append(
+            "false-alarm rate: not known, for nothing was tested away from the targets and fixed echoes"
+        )
     gospa = score["gospa"]
     found.append(
         f"GOSPA: {_amount(gospa['distance'], gospa['unit'])} a scan "

@@ -84,6 +84,18 @@ def test_a_hull_or_a_wider_gate_takes_in_a_track_on_the_stern(trial):
     assert score(stern, trial.truth, trial.hits, gate=60)["targets"]["tern"]["coverage"] == 1
 
 
+def test_the_gate_is_at_least_what_a_target_moves_in_a_scan(trial):
+    truth = pd.DataFrame({"scan": [0, 59], "range": [1100, 1100 + 59 * 30]})
+    found = score(trial.track(1, SCANS, 1125 + 30.0 * SCANS), truth, trial.hits)
+    assert (found["gates"], found["false_tracks"]) == ({"range": pytest.approx(30)}, 0)
+
+
+def test_echoes_just_beyond_the_last_fix_are_neither_hits_nor_false_alarms(trial):
+    trial.hits.detection.values[SCANS, 50 + SCANS, 3] = True
+    found = score(trial.perfect(), trial.truth[trial.truth.scan % 2 == 0], trial.hits)
+    assert (found["targets"]["tern"]["scans"], found["false_alarms"], found["gospa"]["false"]) == (59, 0, 0)
+
+
 def test_a_target_counts_only_within_the_cover(trial):
     truth = pd.DataFrame({"id": [7, 7, 8, 8], "scan": [0, 59] * 2, "range": [2700, 3290, 5000, 5100]})
     found = score(trial.track(1, SCANS[:30], 2700 + 10.0 * SCANS[:30]), truth, trial.hits)
