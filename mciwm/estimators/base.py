@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mciwm.blocks import nests
+from mciwm.blocks import flat
 from mciwm.blocks.block import Block, Filtered
 from mciwm.blocks.quality import Quality
 from mciwm.classes.structures import Structure
@@ -76,8 +76,8 @@ class Estimator:
     def filter_block(self, block: Block, state: np.ndarray | None = None, icm: bool = True) -> Filtered:
         """The result's variables, each (scan, cell, ...), and the next block's ``state`` (cell, entry)."""
         blank = self.blank_state(len(block.cells))
-        arrays, after = self.run(block, blank if state is None else nests.unflatten(blank, state), icm)
-        return arrays, nests.flatten(after)
+        arrays, after = self.run(block, blank if state is None else flat.unflatten(blank, state), icm)
+        return arrays, flat.flatten(after)
 
     def run(self, block: Block, state: Any, icm: bool) -> tuple[dict[str, np.ndarray], Any]:
         """Take the tested cells through the block's scans, with ``step``."""
@@ -123,7 +123,7 @@ class Estimator:
     @property
     def state_size(self) -> int:
         """The numbers in one cell's state."""
-        return nests.flatten(self.blank_state(1)).size
+        return flat.flatten(self.blank_state(1)).size
 
     @property
     def engine(self) -> str:
@@ -154,7 +154,7 @@ class Estimator:
     def step_bytes(self) -> int:
         """About what ``step`` holds for one cell at its peak."""
         m = self.model.channels
-        return 80 * nests.flatten(self.blank_state(1)).size + 64 * m * (self.model.snapshots + m)
+        return 80 * flat.flatten(self.blank_state(1)).size + 64 * m * (self.model.snapshots + m)
 
     def scratch_bytes(self, tile: Tile) -> int:
         """What ``filter_block`` holds besides its input and its output."""

@@ -114,6 +114,4 @@ class Compiled(Estimator, ABC):
 
     @classmethod
     def settling_scans(cls, request: Request) -> int:
-        if "ar_orders" in request.record:  # an autoregression tells coloured clutter from white at once
-            return 0
         return settling_scans(request.detector, request.channels, request.snapshots, request.real)

@@ -110,7 +110,13 @@ class ModelBank(Compiled):
         elements = int(request.record.get("elements", 1))
         laws = Ladder(request.channels, request.snapshots, request.classes, request.real, elements, orders)
         levels = laws.table(request.detector, request.pfa)
-        return Tracked.of(request, levels, laws.rises(), kinds=laws.kinds, fits_a_snapshot=True)
+        rows = {"kinds": laws.kinds, "row_inputs": ("ar_order",) if orders else ()}
+        return Tracked.of(request, levels, laws.rises(), mistakes_targets=True, **rows)
+
+    @classmethod
+    def settling_scans(cls, request: Request) -> int:
+        """An autoregression tells coloured clutter from white at once."""
+        return 0 if "ar_orders" in request.record else super().settling_scans(request)
 
     def blank_row(self) -> np.ndarray:
         return layout.blank_row(self.model)

@@ -17,7 +17,7 @@ def rule(request: Request) -> Rule:
         raise InputError(
             f"--zones {request.zones} is more than the result's {request.cells} range cells. Give fewer."
         )
-    # Without zones, programs count on one stored threshold for each steering vector.
+    # Without zones, the stored threshold keeps its released shape: one for each steering vector.
     return (Scaled if request.zones > 1 and define(request.detector).shrinks else Fitted)(request)
 
 

@@ -45,7 +45,8 @@ class Tracked(Rule):
     levels: Table
     rises: Rises | None
     kinds: Callable[..., np.ndarray] | None = None  # an estimate's row by class and order; None: by class
-    fits_a_snapshot: bool = False  # whether one snapshot of a target can pass for a change
+    row_inputs: tuple[str, ...] = ()  # the variables that ``kinds`` needs besides the classes
+    mistakes_targets: bool = False  # whether one snapshot of a target can pass for a change
 
     @classmethod
     def of(cls, request: Request, levels: Table, rises: Rises | None, **others: Any) -> "Tracked":
@@ -60,7 +61,7 @@ class Tracked(Rule):
 
     @property
     def history(self) -> tuple[str, ...]:
-        return ("change_probability", *["ar_order"] * ("ar_orders" in self.request.record))
+        return ("change_probability", *self.row_inputs)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -119,7 +120,7 @@ class OwnSamples(Tracked):
     def _changed(self, tests: Tests, doubtful: np.ndarray) -> np.ndarray:
         history = self.levels.history(tests.inputs["effective_snapshots"])
         changed = tests.own(changes.suspected(history, tests.inputs["change_probability"])) | doubtful
-        if self.fits_a_snapshot and tests.sinr.shape[-2] == 1:
+        if self.mistakes_targets and tests.sinr.shape[-2] == 1:
             changed &= ~changes.is_usual_but_for_one(tests.forms, self.request.channels, self.request.real)[
                 ..., 0
             ]

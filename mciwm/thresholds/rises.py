@@ -28,6 +28,8 @@ class Rises:
         fit_dof = [laws.fewest(tracked.law_of(name, real), channels) for name in classes]
         return cls(channels, snapshots, real, np.array(fit_dof))
 
+    spent = property(lambda self: self.fit_dof)  # its released name
+
     @property
     def error(self) -> float:
         """The standard error of a mean of zᴴM⁻¹z/m over one scan."""
@@ -35,10 +37,8 @@ class Rises:
 
     def in_training(self, power: np.ndarray, snapshots: np.ndarray, classes: np.ndarray) -> np.ndarray:
         """From ``training_power``. ``snapshots`` is each estimate's K, and ``classes`` its class's number."""
-        fit_dof, gain = (
-            self.fit_dof[classes],
-            np.minimum(2 * self.snapshots / (snapshots + self.snapshots), 1),
-        )
+        fit_dof = self.fit_dof[classes]
+        gain = np.minimum(2 * self.snapshots / (snapshots + self.snapshots), 1)
         # M holds those snapshots. Sherman and Morrison's formula gives their length without that.
         unseen = power / np.maximum(1 - fit_dof * gain / self.snapshots * power, 0.25)
         level = unseen * (1 - fit_dof / snapshots)

@@ -27,7 +27,7 @@ class Table:
     wait: int  # the scans that go untested from a start or a change on
     wary: int  # the scans, counted likewise, in which a class is provisional and takes its ``fallback``'s row
     fallback: np.ndarray  # (class,): a row of ``nodes`` and ``levels``
-    carries: bool = True  # whether a change of class costs the filter its past. In the bank it does not.
+    carries: bool = True  # whether K falls at a change of class. In the bank it does not.
 
     @property
     def lookback(self) -> int:

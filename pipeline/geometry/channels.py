@@ -86,8 +86,11 @@ def placed(given: Any, data: Data, places: np.ndarray) -> np.ndarray:
     (table, listed), count = positions.listed(given, len(places)), len(places)
     own = _numbered_labels(data, count)
     # Labels that merely count the channels may start from another number than the table does.
-    if listed is not None and own is not None and np.ptp(own - places) and np.isin(own, listed).all():
-        return table[np.searchsorted(listed, own)]
+    if listed is not None and own is not None and np.ptp(own - places):
+        if np.isin(own, listed).all():
+            return table[np.searchsorted(listed, own)]
+        if len(np.unique(own)) == count == len(table):
+            return table[np.argsort(np.argsort(own))]
     whole = np.array_equal(places, np.arange(count))
     if len(table) == count and (whole or places.max() >= count):
         return table if listed is None else table[np.argsort(np.argsort(places))]

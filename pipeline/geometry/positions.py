@@ -13,6 +13,7 @@ from mciwm import DataWarning, InputError
 from pipeline.files.faults import Damage
 from pipeline.files.places import Place
 from pipeline.readers import open_archive, read_table, table
+from pipeline.readers.headers import BRACKETS
 from pipeline.readers.spelling import as_text
 
 METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "in": 0.0254, "ft": 0.3048}
@@ -23,10 +24,10 @@ METRES |= {
 }
 METRES |= {"inch": 0.0254, "inches": 0.0254, "feet": 0.3048}
 _AXIS = re.compile(r"(?:pos(?:ition)?[_ .]?)?([xyz])(?:[_ .]?pos(?:ition)?)?(?:[_ /]+(\w+))?", re.IGNORECASE)
-_NUMBER = r"[_ .]?(#|no|nr|num|number|id|idx|index|name|label)?\.?"
-_CHANNEL = re.compile(rf"((adc|daq|data|input|recorder)[_ ]?)?(ch|chan|channel){_NUMBER}", re.IGNORECASE)
+_NUMBER = r"[_ .-]?(#|no|nr|num|number|id|idx|index|name|label)?\.?"
+_CHANNEL = re.compile(rf"((?![rt]x)[a-z]+[_ -]|[a-z]+(?=chan))?(ch|chan|channels?){_NUMBER}", re.IGNORECASE)
 _NUMBERING = re.compile(
-    rf"(|n|elem(ent)?|sensor|\w*phone|mic|ant(enna)?|rx([_ ]?ch(annel)?)?|receiver|port|input){_NUMBER}",
+    rf"(|n|elem(ent)?|sensor|\w*phone|mic|ant(enna)?|rx([_ ]?ch\w*)?|receiver|port|input)s?{_NUMBER}",
     re.IGNORECASE,
 )
 _LABEL = re.compile(
@@ -34,8 +35,7 @@ _LABEL = re.compile(
 )
 _UNIT_IN_TITLE = re.compile(rf"(?:\bin |[(\[]|\bunits?\W+)(?!in \w)({'|'.join(METRES)})\b", re.IGNORECASE)
 _OF_POSITIONS = re.compile(
-    r"posit|coord|locat|geometry|layout|array|dimension|value|\b(all|units?|[xyz])\b|^\W*(in )?\w+\W*$",
-    re.IGNORECASE,
+    r"posit|coord|locat|geometry|layout|array|dimension|value|\b(all|[xyz])\b|^\W*$", re.IGNORECASE
 )
 _BINARY = (b"MATLAB", b"PK\x03\x04", b"\x89HDF", b"CDF\x01", b"CDF\x02")
 MOST = 2**16  # numbers
@@ -126,10 +126,17 @@ def _by_name(found: table.Table) -> Listed:
 
 def _unit_in_title(found: table.Table) -> str:
     """Metres, unless a title gives the positions another unit. One in the header is its own column's."""
-    lines = found.preamble.splitlines()
-    titles = [line for line in lines if not (found.names and all(name in line for name in found.names))]
-    units = {unit.lower(): title for title in titles for unit in _UNIT_IN_TITLE.findall(title)}
-    if len(meant := [unit for unit, title in units.items() if _OF_POSITIONS.search(title)]) == 1:
+    header = re.sub(r"\W", "", "".join(found.names))
+    titles = [
+        t for t in found.preamble.splitlines() if re.sub(rf"{BRACKETS}|\W", "", t) != header or not header
+    ]
+    # Each unit, with the clause that leads up to it.
+    units = {
+        match[1].lower(): re.split("[,;]", re.sub(BRACKETS, "", title[: match.start()]))[-1]
+        for title in titles
+        for match in _UNIT_IN_TITLE.finditer(title)
+    }
+    if len(meant := [unit for unit, clause in units.items() if _OF_POSITIONS.search(clause)]) == 1:
         return meant[0]
     for unit in [unit for unit in units if METRES[unit] != 1][:1]:
         message = (

@@ -41,7 +41,7 @@ def pairs(names: Sequence[str]) -> list[tuple[str, str]]:
 
 def names_a_phase(names: Sequence[str]) -> bool:
     """One that is not the in-phase or the quadrature part."""
-    return any(not {"in", "quad", "quadrature"}.intersection(stem) for stem in _stems(names, PHASE))
+    return any(not re.search(r"(?i)\bin[ _-]?phase|quad", name) for name in _stems(names, PHASE).values())
 
 
 def joined(columns: dict[str, np.ndarray], units: dict[str, str], source: object) -> list[np.ndarray]:

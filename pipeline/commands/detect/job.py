@@ -55,8 +55,10 @@ def _lay_out(result: xr.Dataset, step: Step, frame: xr.Dataset) -> Job:
     cell = (*step.kept, "scan", "range")
     test = (*cell, *["snapshot"] * ("snapshot" in result["mahalanobis"].dims), "steering")
     fields = _fields(step, cell, test, result["mahalanobis"].dtype)
-    scan_dims = dict.fromkeys((*HISTORY, *rule.history), PAST) | step.whitening.inputs
-    scan_dims |= dict.fromkeys(("mahalanobis", *rule.inputs), "scan")
+    present = step.whitening.inputs | dict.fromkeys(("mahalanobis", *rule.inputs), "scan")
+    if both := present.keys() & set(rule.history):
+        raise TypeError(f"a rule cannot look back at {', '.join(both)}, which is read at the tested scans")
+    scan_dims = dict.fromkeys((*HISTORY, *rule.history), PAST) | present
     values = (
         snapshots * max(count, rule.request.vectors.shape[-2])
         + step.whitening.scratch

@@ -39,9 +39,9 @@ class Settings(Geometry):
     def __post_init__(self) -> None:
         check(self)
         self.check_geometry(self.steering)
-        for name in ("calibrate", "zones") if self.threshold == "model" else ():
+        for name in ("calibrate", "zones") if self.threshold not in (None, "data") else ():
             if getattr(self, name) is not None:
-                raise InputError(f"--{name} is for --threshold data. The model's thresholds need none.")
+                raise InputError(f"--{name} is for --threshold data. Other thresholds need none.")
 
 
 @dataclass(frozen=True)

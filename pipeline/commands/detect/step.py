@@ -92,7 +92,7 @@ class Step:
         if not is_per_bin(self.vectors):
             return {}
         gain = tests.forms.steering_gain
-        if self.rule.request.record["training"]:  # whose wavelengths would pull a bearing toward broadside
+        if self.rule.request.record["training"]:  # other bins have other wavelengths, which biases a bearing
             gain = own_gains(tests.inputs["samples"], self.vectors[tests.cells])
         return {"capon_power": (-10 * np.log10(gain)).astype("float32")}
 

@@ -9,8 +9,7 @@ from pipeline.schema import stamped
 
 _UNTESTED = {
     "missing": "with no sample, or no estimate yet",
-    "rounded": "whose matrices single precision has spoilt. "
-    "Give `process` these vectors, or --precision double",
+    "rounded": "whose matrices single precision has spoilt",
     "untrained": "with no training data",
     "singular": "with dead or dependent channels",
     "unsettled": "with too few snapshots since a start or a change",
@@ -53,4 +52,9 @@ def caution(tally: Counter[str]) -> str | None:
         return "most cells went untested. Leave the dead or dependent channels out with `process --select`."
     if tally["unsettled"] > tally["cells"] / 2:
         return "most cells went untested. Give the filter more snapshots a scan, or try --threshold data."
+    if tally["rounded"] > tally["cells"] / 100:
+        return (
+            f"{tally['rounded']:,} cell-scans went untested, since single precision cannot hold their "
+            "covariance for new steering vectors. Give `process` these vectors, or --precision double."
+        )
     return None

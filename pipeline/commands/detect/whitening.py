@@ -31,11 +31,11 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Anew:
+class Recomputed:
     matrix: str  # icm or inverse_band
     vectors: np.ndarray
     shortcut: band.Shortcut
-    in_kernel: bool  # which trusts icm to be positive definite, as it is until single precision rounds it
+    in_kernel: bool  # the kernel needs a positive definite icm, and single precision may not keep one
     scratch: int
 
     @property
@@ -55,7 +55,7 @@ class Anew:
         return band.forms(entries, z, z @ inverse.mT, vectors, self.shortcut)
 
 
-Whitening = Stored | Anew
+Whitening = Stored | Recomputed
 
 
 def whitening(result: xr.Dataset, own: np.ndarray, bank: Bank) -> Whitening:
@@ -71,14 +71,14 @@ def whitening(result: xr.Dataset, own: np.ndarray, bank: Bank) -> Whitening:
         in_kernel = result["mahalanobis"].dtype == float and not (is_per_bin(vectors) or pairs)
         # The kernel whitens matrices where they lie. Elsewhere an entry takes half the scratch of a test.
         scratch += m * m // 8 if in_kernel else m * (m + (m if pairs else count)) // 2
-        return Anew("icm", vectors, bank.shortcut, in_kernel, scratch)
+        return Recomputed("icm", vectors, bank.shortcut, in_kernel, scratch)
     if "inverse_band" not in result:
         raise InputError(
             "new steering vectors need icm, and the result was stored without it. "
             "Run `process` again with these vectors, or without --no-icm."
         )
     scratch += result.sizes["band_row"] * result.sizes["band_lag"] + result.sizes.get("snapshot", 1) * m
-    return Anew("inverse_band", vectors, bank.shortcut, False, scratch)
+    return Recomputed("inverse_band", vectors, bank.shortcut, False, scratch)
 
 
 def _places(own: np.ndarray, vectors: np.ndarray) -> np.ndarray | None:

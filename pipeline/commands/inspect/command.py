@@ -3,6 +3,7 @@
 import click
 
 from mciwm import InputError
+from mciwm.estimators import DEFAULT, ESTIMATORS
 from mciwm.options import given
 from pipeline.commands.inspect.settings import Settings
 from pipeline.cube.settings import Reading
@@ -35,7 +36,12 @@ def _further() -> list[str]:
     from pipeline.terminal import config
 
     settled = config.tables(files[0], click.get_current_context()).get("process", {})
-    return ["--config", files[0], *["--auto"] * (not settled.keys() & {"auto", "estimator"})]
+    estimator = ESTIMATORS.get(str(settled.get("estimator", DEFAULT)).lower())
+    return [
+        "--config",
+        files[0],
+        *["--auto"] * bool(estimator and estimator.tunable and "auto" not in settled),
+    ]
 
 
 def _verify(path: str) -> int:

@@ -126,8 +126,20 @@ def test_a_sparse_grid_draws_a_warning():
         "x,y,unit\n0,250,mm\n30,0,cm\n0.6,-0.25,m\n0.9,0,m\n",
         "channel,x,y\n3,0.6,-0.25\n1,0,0.25\n4,0.9,0\n2,0.3,0\n",
         "element,ch,x,y\n1,2,0.6,-0.25\n2,0,0,0.25\n3,3,0.9,0\n4,1,0.3,0\n",
-        "ch#,x,y\n2,0.3,0\n1,0,0.25\n3,0.6,-0.25\n4,0.9,0\n",
-        "Positions in mm from the centre\nx,y\n0,250\n300,0\n600,-250\n900,0\n",
+        *(
+            f"{name},x,y\n2,0.3,0\n1,0,0.25\n3,0.6,-0.25\n4,0.9,0\n"
+            for name in ("ch#", "hw_channel", "Channel-ID", "channels", "Mic channel")
+        ),
+        *(
+            f"{title}\nx,y\n0,250\n300,0\n600,-250\n900,0\n"
+            for title in (
+                "Positions in mm from the centre",
+                "# Positions (x, y) in mm",
+                "# x and y in mm",
+                "# Hexagonal array, positions in mm",
+                "# Coordinates x y (mm)",
+            )
+        ),
         *(
             f"x,y,{name}\n0,0.25,{a}\n0.3,0,{b}\n0.6,-0.25,{c}\n0.9,0,{d}\n"
             for name in ("diameter (mm)", "channel_delay", "mechanical_tilt", "sensor_gain", "unit")
@@ -152,6 +164,8 @@ def test_positions_are_read_as_they_are_written(tmp_path, text):
     [
         ("name,x,y\nH2,0.3,0\nH1,0,0.25\nH3,0.6,-0.25\nH4,0.9,0\n", "in its order"),
         ("port,x,y\n2,0.3,0\n1,0,0.25\n3,0.6,-0.25\n4,0.9,0\n", "in its order"),
+        ("rx_chan,x,y\n2,0.3,0\n1,0,0.25\n3,0.6,-0.25\n4,0.9,0\n", "in its order"),
+        ("# Array of 4, depth in ft\nx,y\n0,0.25\n0.3,0\n0.6,-0.25\n0.9,0\n", "taken in metres"),
         ("# spacing 50 (mm)\nx,y\n0,0.25\n0.3,0\n0.6,-0.25\n0.9,0\n", "taken in metres"),
     ],
 )
@@ -162,10 +176,11 @@ def test_a_doubtful_reading_of_positions_is_named(tmp_path, text, doubt):
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 0, 1, 2]])
-def test_channels_with_numbers_of_their_own_take_the_rows_of_those(tmp_path, order):
+@pytest.mark.parametrize("shift", [0, 1])
+def test_channels_with_numbers_of_their_own_take_the_rows_of_those(tmp_path, order, shift):
     labels = np.array([3, 1, 4, 2])
     (tmp_path / "xy.csv").write_text("channel,x\n" + "".join(f"{labels[n]},{0.1 * n}\n" for n in order))
-    named = cube(channel=4).assign_coords(channel=labels)
+    named = cube(channel=4).assign_coords(channel=labels - shift)
     result = pipeline.process(named, carrier=RADAR["carrier"], angles="30", positions=tmp_path / "xy.csv")
     phases = np.angle(result.steering_vector[0].values)
     np.testing.assert_allclose(np.diff(phases), 0.1 * np.pi)

@@ -190,6 +190,7 @@ def test_amplitude_and_phase_are_read_as_headed(written, text):
     [
         ("amplitude,phase\n1,0\n1,90\n1,45", "in degrees or in radians"),
         ("level,phase\n-3,0\n0,1\n-3,2", "may be in dB"),
+        ("amplitude,phase in rad\n1,0\n2,1\n1,2", "are not I and Q"),
         ("power,phase\n1,0\n2,1\n1,2", "are not I and Q"),
         ("time (us),I,Q\n0,1,0\n2,0,1\n4,1,1", "Resample it to 1e.06 Hz"),
     ],

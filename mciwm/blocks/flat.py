@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 
-def _leaves(nest: Any) -> Iterator[np.ndarray]:
-    if isinstance(nest, tuple):
-        for part in nest:
+def _leaves(tree: Any) -> Iterator[np.ndarray]:
+    if isinstance(tree, tuple):
+        for part in tree:
             yield from _leaves(part)
     else:
-        yield nest
+        yield tree
 
 
 def flatten(state: Any) -> np.ndarray:
@@ -26,11 +26,11 @@ def unflatten(like: Any, rows: np.ndarray) -> Any:
     sizes = np.repeat([prod(leaf.shape[1:]) for leaf in _leaves(like)], 2)
     parts = iter(np.split(rows, np.cumsum(sizes)[:-1], axis=1))
 
-    def rebuild(nest: Any) -> Any:
-        if isinstance(nest, tuple):
-            items = [rebuild(part) for part in nest]
-            return type(nest)(*items) if hasattr(nest, "_fields") else tuple(items)
+    def rebuild(tree: Any) -> Any:
+        if isinstance(tree, tuple):
+            items = [rebuild(part) for part in tree]
+            return type(tree)(*items) if hasattr(tree, "_fields") else tuple(items)
         real, imag = next(parts), next(parts)
-        return (real + 1j * imag if imag.any() else real.astype(nest.dtype)).reshape(nest.shape)
+        return (real + 1j * imag if imag.any() else real.astype(tree.dtype)).reshape(tree.shape)
 
     return rebuild(like)
