@@ -49,12 +49,13 @@ def test_the_kernel_matches_the_readable_filter(data, seed, m, real):
         "oversampling": data.draw(st.sampled_from([1, 1, 1.7, 4])),
         **data.draw(st.sampled_from([{}, {"prior_power": 3.0}, {"clutter": "compound"}])),
     }
-    if data.draw(st.booleans()):
+    # Over a scan without data, a symmetric chain gives two paths the same weight, and rounding prunes one.
+    if (gaps := data.draw(st.booleans())) or data.draw(st.booleans()):
         options["transition"] = rng.dirichlet(np.ones(len(classes)), len(classes))
         options["initial"] = rng.dirichlet(np.ones(len(classes)))
 
     z = changing(rng, (9, data.draw(st.integers(6, 19)), snapshots, m), real)
-    if data.draw(st.booleans()):
+    if gaps:
         z[rng.random(z.shape[:-1]) < 0.15] = 0
         z[rng.random(z.shape) < 0.01] = rng.choice([np.nan, np.inf])
         z[:2, :4] = z[5] = np.nan

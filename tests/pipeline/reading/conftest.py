@@ -303,7 +303,8 @@ def saved(tmp_path):
 
     def save(attrs=None, **variables):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.nc"
-        xr.Dataset(variables, attrs=attrs).to_netcdf(path, auto_complex=True)
+        dataset = xr.Dataset(variables, attrs=attrs)
+        dataset.to_netcdf(path, auto_complex=any(each.dtype.kind == "c" for each in dataset.values()))
         return path
 
     return save
