@@ -52,14 +52,17 @@ def test_a_folder_imports_only_from_the_layers_below_it(package):
     assert not upward
 
 
-def test_a_command_is_one_folder_and_looks_into_another_only_to_try_what_it_advises():
+def test_a_command_is_one_folder_and_looks_only_into_those_that_it_builds_on():
     folders = {path.parent.name: path.parent for path in ROOT.glob("pipeline/commands/*/command.py")}
     assert set(folders) == set(NAMES)
     crossing = {
         (own, name.split(".")[2])
         for own, folder in folders.items()
-        for path in folder.glob("*.py")
+        for path in folder.rglob("*.py")
         for name in modules_in(path)
         if name.startswith("pipeline.commands.") and name.split(".")[2] != own
     }
-    assert crossing == {("inspect", "process"), ("report", "process"), ("report", "detect")}
+    assert crossing == {
+        *((own, "process") for own in ("inspect", "detect", "report", "compare")),
+        *(("report", "detect"), ("compare", "detect"), ("report", "score"), ("score", "track")),
+    }
