@@ -1,7 +1,7 @@
 """A trial as the JSON holds it: the needed powers, the verdicts, and what limits them."""
 
 from collections.abc import Iterator
-from math import isfinite
+from math import floor, isfinite, log10
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ def findings(trial: Trial, pfa: float) -> dict[str, Any]:
         "notes": list(_notes(trial, pfa)),
         "measured_pfa": {name: each.alarms / trial.tests for name, each in outcomes.items()},
         "tested": {name: round(each.tested, 4) for name, each in outcomes.items()},
+        "never_found": {
+            name: round(float(np.isinf(each.needs.power[0]).mean()), 4) for name, each in outcomes.items()
+        },
         "pd": _curves(trial),
         "directions": [_along(trial, direction) for direction in trial.directions],
         "sample": {
@@ -82,8 +85,9 @@ def _along(trial: Trial, direction: Direction) -> dict[str, Any]:
     values = direction.values
     edges = np.histogram_bin_edges(values, min(len(values) // TARGETS_A_BAND, MOST_BANDS))
     band = np.digitize(values, edges[1:-1])
+    ends = (edges.round(1 - floor(log10(edges[1] - edges[0]))) + 0.0).tolist()
     bands = [
-        {"from": float(f"{edges[i]:.4g}"), "to": float(f"{edges[i + 1]:.4g}")}
+        {"from": ends[i], "to": ends[i + 1]}
         | _ranked({name: each.needs.median(band == i) for name, each in trial.outcomes.items()})
         for i in np.unique(band)
     ]
@@ -97,6 +101,8 @@ def _notes(trial: Trial, pfa: float) -> Iterator[str]:
             "Each cell trains on its own past, so the powers are those of a target in its first scan there. "
             "A target that stays is learnt as interference, and needs more."
         )
+    elif not plan.training:
+        yield "mciwm trains on each cell's own past, and so learns slow targets. Give it --training cells."
     elif scans == 1:
         yield (
             "The recording is one scan, so the targets do not move and mciwm has no earlier scans to draw "

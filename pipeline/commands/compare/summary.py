@@ -25,6 +25,9 @@ def summary(found: dict[str, Any]) -> Iterator[str]:
             for verdict, verb in ("loss", "loses"), ("win", "wins"):
                 if verdict != found["verdict"][name] and (spans := _spans(direction, name, verdict)):
                     yield f"  but it {verb} at a {direction['name']} of {spans} {direction['units']}"
+    if max(found["never_found"].values()) >= 0.01:
+        shares = ", ".join(f"{name} {share:.0%}" for name, share in found["never_found"].items())
+        yield f"targets that were missed at every power: {shares}"
     for note in found["notes"]:
         yield f"note: {note}"
 
@@ -61,4 +64,4 @@ def _spans(direction: dict[str, Any], name: str, verdict: str) -> str:
     """The runs of bands with this verdict."""
     runs = groupby(direction["bands"], lambda band: band["verdict"][name])
     chosen = [list(bands) for each, bands in runs if each == verdict]
-    return ", ".join(f"{bands[0]['from']:.3g} to {bands[-1]['to']:.3g}" for bands in chosen)
+    return ", ".join(f"{bands[0]['from']:g} to {bands[-1]['to']:g}" for bands in chosen)

@@ -74,6 +74,9 @@ def _signatures(
         return vectors.values[rows], [Direction("steering vector", "number", rows)]
     if is_bank(vectors) and (min(pulses, elements) == 1 or vectors.sizes["steering"] < m):
         cycles = _between(rng, vectors["steering"].values, count, 1 / m)
+        cycles += (cycles < -0.5) * (
+            vectors["steering"].values.min() == -0.5
+        )  # the same tone, in the usual span
         if min(pulses, elements) > 1 or sensor.pulses is None:
             return tones(cycles, m), [Direction("frequency", "cycles per channel", cycles)]
         return tones(cycles, m), [_doppler(bank, cycles) if pulses > 1 else _along_line(cycles)]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mciwm import InputError
+from mciwm.cfar import AMF
 from mciwm.injection import Targets, needed_power
 from pipeline.commands.compare import echoes, resampling, sampling, targets
 from pipeline.commands.compare.methods.base import Method, Tests
@@ -27,7 +28,7 @@ from pipeline.engine import lazy
 
 FEWEST_TARGETS, MOST_TARGETS, WORK = 128, 1024, 2**19  # work is targets times channels squared
 FEWEST_ALARMS = 10
-GUESS_DB = 12  # the SINR at which the search for a target's power begins
+GUESS = 20  # times the tests' median SINR: where the search for a target's power begins
 
 
 class Survey(NamedTuple):
@@ -96,12 +97,11 @@ def run(cube: xr.DataArray, settings: Settings, say: Callable[[str], None] = lam
                     [t.scores(detector)[c] for t, c in zip(surveyed, counted, strict=True)]
                 )
                 levels = resampling.thresholds(scores, block, blocks_taken, settings.pfa)
+                # The AMF's threshold is an SINR. That of a poor estimate may be any number of dB too high.
+                sinr = levels[0] if detector == AMF else GUESS * _median_sinr(surveyed)
+                guesses = {i: _power(each, surveyed[i], settling, sinr) for i, each in injected.items()}
                 found = [
-                    needed_power(
-                        method.probe(patches[i], each, detector),
-                        _guess(each, surveyed[i], settling),
-                        levels[0],
-                    )
+                    needed_power(method.probe(patches[i], each, detector), guesses[i], levels[0])
                     for i, each in injected.items()
                 ]
                 power, slope = np.concatenate(found, axis=1)
@@ -171,7 +171,12 @@ def _width(plan: Plan) -> float:
     return measured_oversampling(plan.cube, None)[1] if plan.cube.sizes["range"] >= ENOUGH else 1.0
 
 
-def _guess(some: Targets, tests: Tests, settling: int) -> np.ndarray:
-    """The power at which each target would have an SINR of ``GUESS_DB``."""
+def _median_sinr(surveyed: list[Tests]) -> float:
+    known = np.concatenate([each.sinr[np.isfinite(each.sinr)] for each in surveyed])
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def _power(some: Targets, tests: Tests, settling: int, sinr: float) -> np.ndarray:
+    """In dB, at which each target would have about this SINR."""
     residue = tests.residue[some.scan - settling, some.cell, some.vector]
-    return GUESS_DB + 10 * np.log10(residue / np.vecdot(some.signature, some.signature).real)
+    return 10 * np.log10(max(sinr, 1) * residue / np.vecdot(some.signature, some.signature).real)

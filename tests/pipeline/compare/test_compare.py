@@ -71,8 +71,23 @@ def test_a_difference_within_the_uncertainty_is_a_tie():
 def test_one_dwell_with_too_few_cells_is_a_miss_for_the_sample_covariance(noise):
     found = pipeline.compare(noise(scan=1, range=24, channel=32), pfa=2e-2, classes="white,ar")
     assert (found["needed_db"]["scm"], found["tested"]["scm"], found["verdict"]["scm"]) == (None, 0, "win")
-    for words in "one dwell", "short of training data", "count as its misses", "only 15 false alarms":
+    for words in (
+        "one dwell",
+        "short of training data",
+        "count as its misses",
+        "only 15 false alarms",
+        "scm 100%",
+    ):
         assert words in said(found)
+
+
+@pytest.mark.filterwarnings("ignore::mciwm.DataWarning")
+def test_a_rival_with_a_very_high_threshold_is_still_given_the_power_that_it_needs(noise):
+    cube = noise(scan=8, range=40, channel=4)
+    cube[:, 20] *= 1e4  # in too few scans to be left out
+    found = pipeline.compare(cube, pfa=0.02, auto=False, training=8)
+    assert found["needed_db"]["conventional"] > 60
+    assert "cannot be told from false alarms" in said(found)
 
 
 def test_one_cell_trains_every_method_on_its_past_and_says_what_that_means(noise):
