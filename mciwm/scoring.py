@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 # In gates. A target passes a standing echo within 2, so a track that is on it for twice that goes with it.
 TRAVEL = 4.0
+FEWEST = 10  # scans on a target, for a track that outlasts it to be judged by the scans that they share
 
 
 class Gospa(NamedTuple):
@@ -41,8 +42,9 @@ def followed(distances: np.ndarray, places: np.ndarray) -> np.ndarray:
 
     ``distances`` (scans, targets) are from the track, and ``places`` (scans, targets, axes) are the targets'
     own. Both are in gates, and NaN where a target is absent. The track follows a target if it is within a
-    gate of it for half its scans, or while the target travels ``TRAVEL`` gates. The target that it is on
-    longest comes first, so the track is not credited with those that it merely crosses.
+    gate of it for half its scans, or while the target travels ``TRAVEL`` gates. Half of those in which the
+    target is present will do, if that is ``FEWEST`` or more. The target that it is on longest comes first, so
+    the track is not credited with those that it merely crosses.
 
     >>> followed(np.array([[0.2, 3], [0.3, 0.1], [0.2, 3], [1.5, 6]]), np.zeros((4, 2, 1)))
     array([ 0,  0,  0, -1])
@@ -52,7 +54,8 @@ def followed(distances: np.ndarray, places: np.ndarray) -> np.ndarray:
         target = np.lexsort((np.where(on, distances, 0).sum(0), -on.sum(0)))[0]
         scans = on[:, target].copy()
         travel = np.linalg.norm(np.ptp(places[scans, target], axis=0))
-        if 2 * scans.sum() >= len(scans) or travel >= TRAVEL:
+        shared = np.isfinite(distances[:, target]).sum() if scans.sum() >= FEWEST else len(scans)
+        if 2 * scans.sum() >= shared or travel >= TRAVEL:
             found[scans], on[scans] = target, False
         on[:, target] = False
     return found

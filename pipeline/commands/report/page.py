@@ -73,9 +73,9 @@ def section_at(
         listed = outlines(tracks, hits or result, position)
         count = f"{len(listed):,}" + f"; the first {MOST_TRACKS} are listed" * (len(listed) > MOST_TRACKS)
         rows = [{name: _text(words) for name, words in each.items()} for each in listed[:MOST_TRACKS]]
-        score = [_text(line) for line in truth.score(tracks, hits, position)] if truth else []
+        score = [_text(line) for line in truth.score(tracks, result, hits, position)] if truth else []
         listing = Listing({"Tracks": count}, rows, score)
-    paths = truth.at_scans(hits or result) if truth else None
+    paths = truth.at_scans(hits or result, tracks, position) if truth else None
     return section(", ".join(labels), Shown(result, hits, table, paths), listing)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pipeline.commands.score import api, summary
+from pipeline.commands.score import tracks as track_table
 from pipeline.commands.score.settings import Settings
 
 
@@ -14,16 +15,20 @@ class Truth(NamedTuple):
     path: str
     placing: Settings
 
-    def at_scans(self, like: xr.Dataset) -> pd.DataFrame:
+    def at_scans(self, like: xr.Dataset, tracks: str | None, position: Mapping[str, int]) -> pd.DataFrame:
         """Where the targets are, in the units of a result that has no kept axes."""
-        return api.truth_at_scans(self.path, like, **vars(self.placing))
+        table = None if tracks is None else track_table.read(_rows_at(tracks, position))
+        return api.truth_at_scans(self.path, like, table, **vars(self.placing))
 
-    def score(self, tracks: str, hits: xr.Dataset | None, position: Mapping[str, int]) -> list[str]:
+    def score(
+        self, tracks: str, result: xr.Dataset, hits: xr.Dataset | None, position: Mapping[str, int]
+    ) -> list[str]:
         """What ``score`` prints of the tracks at one position of the kept axes."""
-        chosen: pd.DataFrame | str = tracks
-        if position:
-            table = pd.read_csv(tracks, encoding="utf-8-sig", low_memory=False)
-            chosen = table[
-                (table[[f"{dim}_index" for dim in position]] == list(position.values())).all(axis=1)
-            ]
-        return summary.lines(api.score(chosen, self.path, hits, **vars(self.placing)))
+        return summary.lines(api.scored(_rows_at(tracks, position), self.path, hits, result, self.placing))
+
+
+def _rows_at(tracks: str, position: Mapping[str, int]) -> pd.DataFrame | str:
+    if not position:
+        return tracks
+    table = pd.read_csv(tracks, encoding="utf-8-sig", low_memory=False)
+    return table[(table[[f"{dim}_index" for dim in position]] == list(position.values())).all(axis=1)]

@@ -36,9 +36,21 @@ def score(
     output of ``detect``, there are also Pd and the false-alarm rate. The keywords are the command's options:
     ``site``, ``heading``, ``beamwidth``, ``start`` and ``gate``.
     """
-    settings, table, fixes = Settings(**options), track_table.read(tracks), read(truth)
+    return scored(tracks, truth, detections, None, Settings(**options))
+
+
+def scored(
+    tracks: pd.DataFrame | str | os.PathLike,
+    truth: Truth,
+    detections: xr.Dataset | str | os.PathLike | None,
+    result: xr.Dataset | None,
+    settings: Settings,
+) -> dict[str, Any]:
+    """``score``, for a caller that may hold the output of ``process``, which shows the cover."""
+    table, fixes = track_table.read(tracks), read(truth)
     with ExitStack() as stack:
-        hits = like = None if detections is None else _detections(detections, table, stack)
+        hits = None if detections is None else _detections(detections, table, stack)
+        like = result if hits is None else hits
         if like is None and not isinstance(tracks, pd.DataFrame):
             like = track_table.result_beside(tracks, table)
             stack.callback(like.close if like is not None else lambda: None)
@@ -78,13 +90,17 @@ def score(
     }
 
 
-def truth_at_scans(truth: Truth, like: xr.Dataset, **options: Any) -> pd.DataFrame:
+def truth_at_scans(
+    truth: Truth, like: xr.Dataset, tracks: pd.DataFrame | None = None, **options: Any
+) -> pd.DataFrame:
     """A row for each target and scan within the cover of ``like``, a result of ``process`` or ``detect``.
 
     The columns are name, scan (its position), and range, angle or both, in the units of its coordinates.
+    Scans that have no times take those of the ``tracks``.
     """
-    settings = Settings(**options)
-    placed = paths.at_scans(read(truth), views.of_result(like).with_gate(settings.gate), settings)
+    settings, view = Settings(**options), views.of_result(like)
+    view = view if tracks is None else views.timed_by(view, tracks)
+    placed, _ = paths.gated(read(truth), view, settings)
     targets, scans = np.nonzero(placed.counted.T)
     places = {name: values[scans, targets] for name, values in placed.places.items()}
     return pd.DataFrame({"name": np.array(placed.names)[targets], "scan": scans, **places})

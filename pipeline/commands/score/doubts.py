@@ -3,18 +3,22 @@
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from mciwm import InputError
 from pipeline.commands.score import clocks, matching, paths, places
 from pipeline.commands.score.paths import Paths
 from pipeline.commands.score.settings import Settings
+from pipeline.commands.score.truth import times
 from pipeline.commands.score.truth.fixes import Fixes
 from pipeline.commands.score.view import View
 from pipeline.schema import PREFIX
 
 POOR, GOOD = 0.1, 0.5  # shares of all the targets' scans that are in track
 MARGIN = 600  # seconds of the truth on each side of the recording, to interpolate from
+MOST_LAG, MOST_ROWS = 60, 5000  # the scans by which the truth is shifted, and the tracks' rows that judge it
+GAIN = 0.1  # in the share that is in track, for a shift to be worth a note
 
 
 def of_truth(fixes: Fixes, view: View, settings: Settings, placed: Paths) -> list[str]:
@@ -30,6 +34,10 @@ def of_truth(fixes: Fixes, view: View, settings: Settings, placed: Paths) -> lis
         notes.append("The truth seems to count its scans from 1, but the recording's are counted from 0.")
     if both.timed and view.dated and not both.dated and settings.start is None:
         notes.append("The truth's times are read as seconds since the first scan.")
+    if settings.start is not None and not both.timed:
+        notes.append("--start is not used, since the truth is placed by its column of scans.")
+    if "range" in placed.places and not view.metres and placed.reach.any():
+        notes.append("The recording's range has no unit of length, so a length is read in the same numbers.")
     if "range" in placed.places and not view.rulers["range"].unit and PREFIX + "compress" in view.attrs:
         notes.append("The truth's range is read in cells. For metres, give `process` the --first-delay.")
     if "angle" in view.rulers and "angle" not in placed.places:
@@ -51,8 +59,17 @@ def of_truth(fixes: Fixes, view: View, settings: Settings, placed: Paths) -> lis
 def of_match(rows: pd.DataFrame, fixes: Fixes, view: View, settings: Settings, placed: Paths) -> list[str]:
     """Why few tracks may lie on targets. A long log overlaps the recording even in the wrong time zone."""
     share, both = _in_track(rows, placed, view), placed.moments
-    if rows.empty or share >= GOOD:
+    if rows.empty:
         return []
+    if share >= GOOD:
+        return _of_lag(rows, placed, view)
+    if "angle" in placed.places:
+        mirrored = matching.matched(rows.assign(angle=-rows["angle"]), placed, view)
+        if _in_track(mirrored, placed, view) > 2 * max(share, POOR):
+            return [
+                "The tracks fit the truth's mirror image. An angle runs from +y toward +x: "
+                "check its sign, and the order of the channels."
+            ]
     hours = range(-clocks.FARTHEST_ZONE, clocks.FARTHEST_ZONE + 1) if both.dated else ()
     shares = {0: 2 * max(share, POOR)}  # which another zone must beat
     for shift in (hour * clocks.HOUR for hour in hours if hour):
@@ -66,7 +83,34 @@ def of_match(rows: pd.DataFrame, fixes: Fixes, view: View, settings: Settings, p
     if shift := max(shares, key=shares.__getitem__):
         return [clocks.zone_advice(both, shift)]
     check = "Hardly any track lies on a target. Check the truth's clock and units, the site and the heading."
-    return [check] if share < POOR else []
+    return _of_lag(rows, placed, view) + ([check] if share < POOR else [])
+
+
+def _of_lag(rows: pd.DataFrame, placed: Paths, view: View) -> list[str]:
+    """A clock that is some seconds out leaves slow targets in their gates, and loses the fast ones."""
+    scans, every = len(placed.counted), -(-len(rows) // MOST_ROWS)
+    rows = rows[rows["scan_index"] % every == 0]
+    at, most = rows["scan_index"].to_numpy(), min(MOST_LAG, scans // 4)
+    shares, closeness = {}, {}
+    for lag in sorted(range(-most, most + 1), key=abs):
+        own = (at + lag >= 0) & (at + lag < scans)
+        then = at[own] + lag
+        apart = placed.apart(view, then, {name: rows[name].to_numpy(float)[own] for name in placed.places})
+        nearest = np.full(placed.counted.shape, np.inf)
+        np.fmin.at(nearest, then, apart)
+        on = nearest[placed.counted & (nearest <= 1)]
+        shares[lag], closeness[lag] = every * len(on) / placed.counted.sum(), (1 - on).sum()
+    lag, both = max(closeness, key=closeness.__getitem__), placed.moments
+    if shares[lag] < max(shares[0] + GAIN, 2 * POOR):
+        return []
+    shift = round(float(lag * np.median(np.diff(both.scans))), 3)
+    mend = f"give --start {times.shown(both.scans[0] + shift, both.dated)}" if both.timed else "renumber it"
+    unit = "s" if both.timed else "scans"
+    return [
+        f"The tracks fit better if the truth's clock is about {abs(shift):g} {unit} "
+        f"{'ahead' if shift > 0 else 'behind'}: coverage {shares[lag]:.2f} in all, not {shares[0]:.2f}. "
+        f"If it is, {mend}. An offset in range or angle can look the same."
+    ]
 
 
 def _in_track(rows: pd.DataFrame, placed: Paths, view: View) -> float:

@@ -1,5 +1,6 @@
 """Each target's path through the scans."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from pipeline.commands.score.view import Sines, View
 
 LONGEST_GAP = 5  # of a target's usual intervals between fixes
 NEAR = 2.0  # gates
+SPARSE = 600  # seconds between fixes. A vessel at anchor sends its position every 180
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,12 @@ class Paths:
     notes: list[str]
 
     @property
-    def stride(self) -> float:
-        """The usual change of the fastest target's range from one scan to the next."""
+    def strides(self) -> np.ndarray:
+        """The usual change of each target's range from one scan to the next."""
         if "range" not in self.places:
-            return 0.0
+            return np.zeros(len(self.names))
         steps = pd.DataFrame(self.places["range"]).where(self.counted).diff().abs()
-        return float(steps.dropna(axis=1, how="all").median().to_numpy().max(initial=0))
+        return steps.dropna(axis=1, how="all").median().reindex(steps.columns, fill_value=0).to_numpy(float)
 
     def apart(self, view: View, scans: np.ndarray, points: dict[str, np.ndarray]) -> np.ndarray:
         """From some points to each target's hull, in gates: (point, target)."""
@@ -53,9 +55,16 @@ def gated(fixes: Fixes, view: View, settings: Settings) -> tuple[Paths, View]:
     """
     view = view.with_gate(settings.gate)
     placed = at_scans(fixes, view, settings)
-    if settings.gate is None and placed.stride > next(iter(view.rulers.values())).gate:
-        view = view.with_gate(placed.stride)
+    strides, ruler = placed.strides, next(iter(view.rulers.values()))
+    if settings.gate is None and strides.max() > ruler.gate:
+        fastest, view = placed.names[strides.argmax()], view.with_gate(float(strides.max()))
         placed = at_scans(fixes, view, settings)
+        enough = np.sort(strides)[:-1].max(initial=ruler.gate)
+        if len(strides) > 1 and strides.max() > 2 * enough:
+            placed.notes.append(
+                f"{fastest} moves so fast that it widens the gate of every target, which may take in false "
+                f"tracks and alarms. To judge the others, give --gate {enough:.4g}."
+            )
     return placed, view
 
 
@@ -68,6 +77,7 @@ def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
     both = both._replace(fixes=rows["moment"])
     clocks.require_overlap(both, fixes.source)
     axes, found, gapped = [name for name in view.rulers if name in rows], {}, []
+    remarks: dict[str, list[str]] = {}
     for name, own in rows.groupby("name", sort=False):
         path = _interpolated(_in_order(own, view, fixes.source), both, view)
         within, near = _cover(path, view, places.beamwidth_of(view, settings), own["reach"].iloc[0])
@@ -76,6 +86,8 @@ def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
             found[str(name)] = path.where(near).assign(
                 counted=within & path["known"], reach=own["reach"].iloc[0]
             )
+            for remark in _remarks(path, within, both.timed):
+                remarks.setdefault(remark, []).append(str(name))
     if not any(path["counted"].any() for path in found.values()):
         during = rows[rows["moment"].between(both.scans.min(), both.scans.max())]
         if gapped or during.empty:
@@ -91,6 +103,7 @@ def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
     notes = list(fixes.notes)
     if gapped:
         notes.append(f"The truth has gaps for {', '.join(gapped[:8])}. Those scans are not counted.")
+    notes += [remark.format(", ".join(names[:8])) for remark, names in remarks.items()]
     return Paths(
         list(found),
         {name: stacked(name)[..., 0] for name in axes},
@@ -102,6 +115,18 @@ def at_scans(fixes: Fixes, view: View, settings: Settings) -> Paths:
     )
 
 
+def _remarks(path: pd.DataFrame, within: pd.Series, timed: bool) -> Iterator[str]:
+    """Where a target's fixes say less than its figures assume. Each has a place for names."""
+    known, counted = np.flatnonzero(path["known"]), within & path["known"]
+    if not counted.any():
+        return
+    before, after = known[0] * within[known[0]], (len(path) - 1 - known[-1]) * within[known[-1]]
+    if before + after > 0.1 * len(path):
+        yield "The fixes of {} begin or end within the cover. Any echoes beyond them count as false."
+    if timed and (path["step"][counted] > SPARSE).any():
+        yield f"The fixes of {{}} are over {SPARSE // 60} minutes apart. A straight run is assumed."
+
+
 def _in_order(own: pd.DataFrame, view: View, source: str) -> pd.DataFrame:
     """One target's fixes by their moment. Those of one moment are averaged, if they agree."""
     own = own.sort_values("moment", kind="stable")
@@ -109,6 +134,8 @@ def _in_order(own: pd.DataFrame, view: View, source: str) -> pd.DataFrame:
         own = own.assign(angle=np.unwrap(own["angle"], period=360))
     by_moment = own.drop(columns="name").groupby("moment")
     spread = by_moment.max() - by_moment.min()
+    if "range" in view.rulers and "range" in own:  # a receiver hears far-off vessels that share an MMSI
+        spread = spread[by_moment["range"].min() <= 2 * view.rulers["range"].high]
     for axis in set(view.rulers) & set(own):
         if (wrong := spread[axis] > NEAR * view.rulers[axis].gate).any():
             lines = own.index[own["moment"] == wrong.idxmax()]
@@ -147,7 +174,9 @@ def _interpolated(own: pd.DataFrame, both: clocks.Moments, view: View) -> pd.Dat
         rates = pd.Series(np.diff(own["range"]) / np.diff(seconds)).rolling(3, 1, center=True)
         step = (after - 1).clip(0)
         path["slowest"], path["fastest"] = rates.min().to_numpy()[step], rates.max().to_numpy()[step]
-    return path.where(pd.Series(present), axis=0).assign(gap=gap, known=between & ~gap)
+    return path.where(pd.Series(present), axis=0).assign(
+        gap=gap, known=between & ~gap, step=steps[after] * ~at_fix
+    )
 
 
 def _as_labelled(angles: np.ndarray, view: View) -> np.ndarray:

@@ -27,8 +27,8 @@ def lines(score: dict[str, Any]) -> list[str]:
     gospa = score["gospa"]
     found.append(
         f"GOSPA: {_amount(gospa['distance'], gospa['unit'])} a scan "
-        f"(localisation {gospa['localisation']:.3g}, missed {gospa['missed']:.3g}, "
-        f"false {gospa['false']:.3g}), with a gate of {_amount(gospa['cutoff'], gospa['unit'])}"
+        f"(localisation {_amount(gospa['localisation'])}, missed {_amount(gospa['missed'])}, "
+        f"false {_amount(gospa['false'])}), with a gate of {_amount(gospa['cutoff'], gospa['unit'])}"
     )
     return found + [f"note: {note}" for note in score["notes"]]
 
@@ -43,12 +43,16 @@ def _target(own: dict[str, Any], units: dict[str, str]) -> str:
             f"Pd {own['pd']:.2f}" + f" ({own['pd_by_chance']:.2f} by chance)" * (own["pd_by_chance"] >= 0.02)
         )
     parts += [
-        f"{axis} error {_amount(own[f'{axis}_rms'], unit)} rms, bias {own[f'{axis}_bias']:+.2g}"
+        f"{axis} error {_amount(own[f'{axis}_rms'], unit)} rms, bias {_signed(own[f'{axis}_bias'])}"
         for axis, unit in units.items()
         if own["tracks"]
     ]
     return "; ".join(parts)
 
 
-def _amount(value: float, unit: str) -> str:
+def _signed(value: float) -> str:
+    return f"{value:+,.0f}" if abs(value) >= 10 else f"{value:+.2g}"
+
+
+def _amount(value: float, unit: str = "") -> str:
     return f"{value:,.0f} {unit}".strip() if value >= 100 else f"{value:.3g} {unit}".strip()

@@ -101,3 +101,21 @@ def test_a_true_path_breaks_where_it_is_unknown_or_out_of_sight(example_result, 
     truth = pd.DataFrame({"name": "a", "scan": [0, 1, 5, 6, 7], "range": [3, 4, 8, 9, 500]})
     (line,) = plot.tracks(example_result.drop_vars("range", errors="ignore"), None, ax, truth=truth).lines
     np.testing.assert_array_equal(line.get_ydata(), [3, 4, np.nan, 8, 9, np.nan])
+
+
+@pytest.mark.usefixtures("drawn")
+def test_the_score_takes_its_cover_from_the_result_whatever_the_tracks_are_called(folder, cli):
+    (folder / "other.csv").write_bytes((folder / "a.tracks.csv").read_bytes())
+    (folder / "far.csv").write_text("name,scan,range\nboat,0,1300\nboat,23,1530\nfar,0,9000\nfar,23,9000\n")
+    outcome = cli("report", "a.icm.zarr", "--tracks", "other.csv", "--truth", "far.csv")
+    assert "never within the cover: far" in outcome.out
+
+
+def test_scans_without_times_take_those_of_the_tracks(folder, drawn, cli):
+    xr.open_zarr("a.zarr").drop_vars("time").to_zarr("b.zarr", zarr_format=2)
+    (folder / "timed.csv").write_text("time,range\n0,1300\n23,1530\n")
+    for line in "process b.zarr", "detect b.icm.zarr", "track b.icm.detections.zarr --scan-period 1":
+        assert cli(*line.split()).status == 0
+    outcome = cli("report", "b.icm.zarr", "--tracks", "b.tracks.csv", "--truth", "timed.csv")
+    assert outcome.status == 0, outcome.err
+    np.testing.assert_allclose(drawn["Tracks and truth"].lines[0].get_ydata(), TRUE)

@@ -14,6 +14,7 @@ from pipeline.cube.stated import seconds_in
 UNIX = 1e8  # seconds, beyond which a time counts from 1970
 EPOCH = pd.Timestamp(0, tz="UTC")
 TIME_OF_DAY = r"\d\d?:\d\d:\d\d(?:\.\d+)?"
+IN_UTC = r" ?(?:Z|UTC|GMT)"
 YEAR_LAST = r"^(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)\b"
 ISO = "Write it as 2024-05-14T10:00:00Z."
 
@@ -28,6 +29,8 @@ def seconds(cells: Cells, unit: str = "") -> tuple[pd.Series, Origin]:
     ahead = int(f"{zone[1]}1") * (3600 * int(zone[2]) + 60 * int(zone[3] or 0)) if zone and zone[1] else 0
     if given.str.fullmatch(TIME_OF_DAY).all():
         return pd.to_timedelta(given).dt.total_seconds().reindex(text.index) - ahead, "midnight"
+    if given.str.fullmatch(TIME_OF_DAY + IN_UTC).all():
+        return seconds(cells._replace(text=text.str.replace(IN_UTC, "", regex=True)))
     if (wrong := ~given.str.contains(r"\d:\d\d|\dT\d{4}") & ~given.str.fullmatch(r"\d{4}-\d\d-\d\d")).any():
         cells._replace(text=given).refuse(wrong, f"which is neither seconds nor a date with a time. {ISO}")
     zoned = given.str.contains(r"(?:Z|UTC|GMT|:\d\d(?:\.\d+)? ?[+-]\d\d(?::?\d\d)?)$")
@@ -56,7 +59,9 @@ def _dated(cells: Cells) -> pd.Series:
         cells.refuse(text.index.isin(parts.index), f"whose day and month could be either way round. {ISO}")
     text = text.str.replace(YEAR_LAST, _day_first if day_first else _month_first, regex=True)
     times = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.as_unit("us")
-    if (odd := times.isna() & text.str.contains(r"\d{4}")).any():
+    # Without a year, which the decimals of a second and a zone are not, pandas would take today's date.
+    has_year = text.str.replace(TIME_OF_DAY + r"(?: ?[+-]\d{4})?", "", regex=True).str.contains(r"\d{4}")
+    if (odd := times.isna() & has_year).any():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             known = odd & ~text.str.contains(r":\d\d.* (?!UTC|GMT|[AP]M)[A-Z]{2,5}\b")  # BST is two zones
