@@ -52,7 +52,7 @@ def test_numbers_and_flags_may_be_numpys():
 
 
 def test_detect_offers_every_detector():
-    assert declared(Settings)["detector"].words == DETECTORS
+    assert declared(Settings)["detector"].words == (*DETECTORS, "conventional")
 
 
 def test_every_help_has_the_everyday_options_first_and_imports_no_library():

@@ -18,6 +18,7 @@ TITLES = {"mciwm": "mciwm", "scm": "the sample covariance", "conventional": "the
 OURS, *RIVALS = TITLES
 MOST_BANDS, TARGETS_A_BAND = 16, 16
 FEW_ALARMS = 50
+BAND_MARGIN = 1.5  # times the uncertainty, since some of many bands would differ by chance
 
 
 def findings(trial: Trial, pfa: float) -> dict[str, Any]:
@@ -58,13 +59,17 @@ def _decibels(value: float) -> float | None:
     return round(value, 2) if isfinite(value) else None
 
 
-def _ranked(powers: dict[str, Power]) -> dict[str, Any]:
+def _ranked(powers: dict[str, Power], margin: float = 1) -> dict[str, Any]:
     ours = powers[OURS]
     return {
         "needed_db": {name: _decibels(each.value) for name, each in powers.items()},
         "uncertainty_db": {name: _decibels(each.uncertainty) for name, each in powers.items()},
         "verdict": {
-            name: "win" if ours.beats(powers[name]) else "loss" if powers[name].beats(ours) else "tie"
+            name: "win"
+            if ours.beats(powers[name], margin)
+            else "loss"
+            if powers[name].beats(ours, margin)
+            else "tie"
             for name in RIVALS
         },
     }
@@ -88,7 +93,7 @@ def _along(trial: Trial, direction: Direction) -> dict[str, Any]:
     ends = (edges.round(1 - floor(log10(edges[1] - edges[0]))) + 0.0).tolist()
     bands = [
         {"from": ends[i], "to": ends[i + 1]}
-        | _ranked({name: each.needs.median(band == i) for name, each in trial.outcomes.items()})
+        | _ranked({name: each.needs.median(band == i) for name, each in trial.outcomes.items()}, BAND_MARGIN)
         for i in np.unique(band)
     ]
     return {"name": direction.name, "units": direction.units, "bands": bands}
@@ -108,6 +113,16 @@ def _notes(trial: Trial, pfa: float) -> Iterator[str]:
             "The recording is one scan, so the targets do not move and mciwm has no earlier scans to draw "
             "on. The figures hold for this one dwell."
         )
+    if (pulses := plan.bank.sensor.pulses or 1) > 1 and (count := plan.cube.sizes.get("snapshot", 1)) > 1:
+        yield (
+            f"The conventional filters span {pulses} pulses, though a scan has {pulses * count}. That can "
+            f"handicap them by many dB: compare with --fold {pulses * count} and one snapshot too."
+        )
+    if crowded := sorted({cell for each in trial.outcomes.values() for cell in each.crowded}):
+        yield (
+            f"Most of the alarms that set a threshold lie in the cells {', '.join(map(str, crowded))}. "
+            "If those hold real targets, the verdicts are wrong: --select a range without them."
+        )
     if trial.echoes is None:
         short = scans - trial.settling < echoes.FEWEST_SCANS
         yield (
@@ -125,7 +140,8 @@ def _notes(trial: Trial, pfa: float) -> Iterator[str]:
         )
     for name, each in trial.outcomes.items():
         if each.tested < 0.995:
-            yield f"{1 - each.tested:.0%} of the tests are beyond {TITLES[name]}, and count as its misses."
+            share = 1 - each.tested
+            yield f"{share:.0%} of the tests could not be made by {TITLES[name]}, and count as its misses."
     if scans < plan.cube.sizes["scan"] and scans < (memory := plan.model.options.least_memory):
         yield f"mciwm's memory is {memory:g} scans or more, and the sample lets it learn from only {scans}."
     if not are_off_grid(plan.bank):

@@ -37,12 +37,12 @@ class Power(NamedTuple):
         low, high = self.interval
         return (high - low) / 2 if isfinite(high - low) else np.inf
 
-    def beats(self, other: "Power") -> bool:
+    def beats(self, other: "Power", margin: float = 1) -> bool:
         """Whether it is lower by more than the uncertainty of either, and than that of their difference."""
         if not isfinite(doubt := max(self.uncertainty, other.uncertainty)):
             return self.interval[1] < other.interval[0]
         difference = Power(other.draws.clip(max=NEVER) - self.draws.clip(max=NEVER))
-        return other.value - self.value > max(doubt, difference.uncertainty)
+        return other.value - self.value > margin * max(doubt, difference.uncertainty)
 
 
 def blocks(counted: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mciwm import InputError
 from mciwm.options import EVERYDAY, amended, given, option
@@ -20,6 +21,10 @@ class Settings(process.Settings):
     auto: bool = amended(
         process.Settings, "auto", default=True, help="Run mciwm with the plain defaults, not as --auto."
     )
+    estimator: str = amended(process.Settings, "estimator", flags=())
+    smooth: bool = amended(process.Settings, "smooth", flags=())
+    edges: Any = amended(process.Settings, "edges", flags=())
+    continue_from: Any = amended(process.Settings, "continue_from", flags=())
     pfa: float = option(
         1e-3, "The measured false-alarm rate of every method.", "P", positive=True, most=0.1, group=EVERYDAY
     )

@@ -10,6 +10,7 @@ import xarray as xr
 from mciwm import InputError
 from mciwm.cfar import AMF
 from mciwm.injection import Targets, needed_power
+from mciwm.signals.channels import faults
 from pipeline.commands.compare import echoes, resampling, sampling, targets
 from pipeline.commands.compare.methods.base import Method, Tests
 from pipeline.commands.compare.methods.beams import Conventional
@@ -19,7 +20,7 @@ from pipeline.commands.compare.resampling import Needs
 from pipeline.commands.compare.sampling import Patch
 from pipeline.commands.compare.settings import Settings
 from pipeline.commands.compare.targets import Direction, Echo
-from pipeline.commands.detect.conventional import Beams, _advances
+from pipeline.commands.detect.conventional import Beams, advances_of
 from pipeline.commands.process.job import make_job
 from pipeline.commands.process.plan import Plan, make_plan
 from pipeline.commands.process.window import ENOUGH, measured_oversampling
@@ -27,7 +28,7 @@ from pipeline.cube import bins
 from pipeline.engine import lazy
 
 FEWEST_TARGETS, MOST_TARGETS, WORK = 128, 1024, 2**19  # work is targets times channels squared
-FEWEST_ALARMS = 10
+FEWEST_ALARMS, FEW_CELLS = 10, 4
 GUESS = 20  # times the tests' median SINR: where the search for a target's power begins
 
 
@@ -41,6 +42,7 @@ class Outcome(NamedTuple):
     needs: Needs
     alarms: int
     tested: float  # the share of the counted tests that it could make
+    crowded: list[int]  # the few range cells that hold most of its alarms, if any do
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ def run(cube: xr.DataArray, settings: Settings, say: Callable[[str], None] = lam
     patches = sampling.patches(plan, settings.pfa)
     scans, cells = patches[0].samples.shape[:2]
     result = lazy(make_job(plan)).assign(samples=plan.cube)  # only its samples and labels are read
-    methods = variants(plan, Beams.of(result, plan.bank), scans, cells)
+    _require_sound_channels(patches)
+    kinds = [Beams.of(result, plan.bank, neighbours) for neighbours in {bool(plan.training), True}]
+    methods = variants(plan, list({each.along: each for each in kinds}.values()), scans, cells)
     settling = min(
         max(targets.RUN, *(each.history for some in methods.values() for each in some)), scans // 2
     )
@@ -83,11 +87,12 @@ def run(cube: xr.DataArray, settings: Settings, say: Callable[[str], None] = lam
     tests = _require_alarms(counted, plan, settings.pfa)
 
     rng = np.random.default_rng(settings.seed)
-    advances = np.broadcast_to(_advances(result, plan.bank), plan.steering.shape[-2:])
+    advances = np.broadcast_to(advances_of(result, plan.bank), plan.steering.shape[-2:])
     echo = Echo(1 if learns_any_target(plan) else min(targets.RUN, scans), _width(plan), advances)
     injected, directions = _targets(rng, plan, patches, counted, echo)
     say(f"injecting {(count := sum(map(len, injected.values()))):,} targets")
-    block = resampling.blocks(counted)
+    block, (patch, _, cell, _) = resampling.blocks(counted), np.nonzero(counted)
+    cell = cell + np.array([each.cells.start for each in patches])[patch]
     blocks_taken, targets_taken = resampling.draws(rng, block.max() + 1), resampling.draws(rng, count)
 
     def outcomes(some: list[Survey]) -> Iterator[Outcome]:
@@ -106,14 +111,16 @@ def run(cube: xr.DataArray, settings: Settings, say: Callable[[str], None] = lam
                 ]
                 power, slope = np.concatenate(found, axis=1)
                 needs, alarms = Needs.of(power, slope, levels, targets_taken), int((scores > levels[0]).sum())
-                yield Outcome(method.record(detector), needs, alarms, float(np.isfinite(scores).mean()))
+                crowded = _crowded(cell, (scores > levels[0]).sum(-1))
+                tested = float(np.isfinite(scores).mean())
+                yield Outcome(method.record(detector), needs, alarms, tested, crowded)
 
     best = {name: min(outcomes(some), key=lambda o: o.needs.median().value) for name, some in surveys.items()}
     share = None if near is None else float(near.mean())
     return Trial(plan, patches, settling, echo.run, tests, share, directions, best)
 
 
-def variants(plan: Plan, beams: Beams, scans: int, cells: int) -> dict[str, list[Method]]:
+def variants(plan: Plan, beams: list[Beams], scans: int, cells: int) -> dict[str, list[Method]]:
     """A rival is tried in several ways, and is given its best. mciwm has one."""
     if scans == 1 and not plan.training:
         raise InputError(
@@ -123,8 +130,24 @@ def variants(plan: Plan, beams: Beams, scans: int, cells: int) -> dict[str, list
     return {
         "mciwm": [Filter(plan)],
         "scm": [*SampleCovariance.rivals(plan, scans, cells)],
-        "conventional": [*Conventional.rivals(beams, scans, cells)],
+        "conventional": [rival for each in beams for rival in Conventional.rivals(each, scans, cells)],
     }
+
+
+def _require_sound_channels(patches: list[Patch]) -> None:
+    """No adaptive method tests a cell with a dead or a dependent channel."""
+    z = patches[0].samples.reshape(-1, patches[0].samples.shape[-1])
+    z = z[z.any(-1)]
+    if len(z) >= 2 * z.shape[-1] and (found := faults(z[:: max(len(z) // 4096, 1)])):
+        raise InputError(f"the methods cannot be compared: {found[0]}. Leave it out with --select.")
+
+
+def _crowded(cell: np.ndarray, alarms: np.ndarray) -> list[int]:
+    counts = np.bincount(cell, alarms)
+    top = np.argsort(-counts, kind="stable")[:FEW_CELLS]
+    top = top[counts[top] >= FEW_CELLS]
+    few = len(np.unique(cell)) >= 8 * FEW_CELLS and counts[top].sum() > counts.sum() / 2
+    return sorted(top.tolist()) if few else []
 
 
 def _require_alarms(counted: np.ndarray, plan: Plan, pfa: float) -> int:

@@ -43,13 +43,14 @@ class Beams:
     name, title = CONVENTIONAL, "tapered beam with cell-averaging CFAR"
 
     @classmethod
-    def of(cls, result: xr.Dataset, bank: Bank) -> "Beams":
+    def of(cls, result: xr.Dataset, bank: Bank, neighbours: bool = False) -> "Beams":
+        """The reference lies where the result's training data do, or with ``neighbours`` along range."""
         record, vectors = settings_of(result.attrs), bank.vectors.values
         samples = result["samples"].transpose(*kept_axes(result), "scan", "range", ..., "channel")
         cells, snapshots = samples.sizes["range"], samples.sizes.get("snapshot", 1)
         factor, pulses = float(record["oversampling"]), bank.sensor.pulses or 1
         reach, along = factor / min(factor, snapshots), "scan"
-        if cells > FEWEST_CELLS + 2 * record["guard"]:
+        if (neighbours or record["training"]) and cells > FEWEST_CELLS + 2 * record["guard"]:
             along = "range"
             if not record["training"]:  # then the result's factor is that of the snapshots alone
                 factor, reach, _ = measured_oversampling(samples, REFERENCE)
@@ -60,7 +61,7 @@ class Beams:
         shape = conventional.Shape(pulses, samples.sizes["channel"] // pulses)
         sidelobes = _taper(samples, vectors, shape)
         weights = conventional.weights(vectors, shape, sidelobes)
-        taps = conventional.delayed(weights, _advances(result, bank) if along == "range" else np.zeros(1))
+        taps = conventional.delayed(weights, advances_of(result, bank) if along == "range" else np.zeros(1))
         return cls(shape, sidelobes, taps, along, length, guard, factor)
 
     @property
@@ -102,7 +103,7 @@ class Beams:
         return replace(job, step=step, needs=step.needs, inputs=inputs, scratch_bytes=scratch)
 
 
-def _advances(result: xr.Dataset, bank: Bank) -> np.ndarray:
+def advances_of(result: xr.Dataset, bank: Bank) -> np.ndarray:
     """By how many cells each steering vector's echo reaches each channel early. Zero if that is not known."""
     positions, cells = bank.sensor.positions, result["range"]
     if positions is None or "angle" not in bank.vectors.coords or is_per_bin(bank.vectors.values):

@@ -159,3 +159,23 @@ def test_another_file_is_not_replaced(name, arguments, cli, tmp_path):
 def test_an_output_must_be_json_in_a_folder_that_exists(arguments, cli, tmp_path):
     assert "does not end in .json" in cli(*arguments, "-o", arguments[1], "--overwrite").err
     assert "lies in none" in cli(*arguments, "-o", tmp_path / "no/a.json").err
+
+
+def test_targets_that_set_the_thresholds_of_a_short_recording_are_named(noise):
+    sea = noise(scan=16, range=200, channel=4)
+    assert "Most of the alarms" not in said(pipeline.compare(sea, pfa=2e-3, auto=False))
+    sea[:, 100] += 30
+    assert "lie in the cells 100." in said(pipeline.compare(sea, pfa=2e-3, auto=False))
+
+
+def test_a_dead_channel_is_refused(noise):
+    with pytest.raises(InputError, match="Leave it out with --select"):
+        pipeline.compare(noise(scan=30, range=60, channel=4) * [1, 1, 0, 1], **QUICK)
+
+
+def test_the_conventional_detector_may_use_a_cells_own_past_too(noise):
+    uneven = noise(scan=60, range=40, snapshot=8, channel=2)
+    uneven *= 10 ** np.random.default_rng(1).uniform(0, 2, (40, 1, 1))
+    found = pipeline.compare(uneven, **QUICK)
+    assert "earlier scans" in found["methods"]["conventional"]["reference"]
+    assert found["needed_db"]["conventional"] < found["needed_db"]["mciwm"] + 2

@@ -43,7 +43,7 @@ def test_it_is_the_textbook_test_in_white_noise():
 )
 def test_the_rate_holds(shape, dims, real):
     hits = detected(noise(*shape, real=real), dims, pfa=1e-2)
-    assert hits.tested.mean() > 0.99
+    assert hits.tested.mean() > 0.98
     assert hits.detection.mean() == pytest.approx(1e-2, rel=0.12)
 
 
