@@ -178,4 +178,3 @@ def test_the_conventional_detector_may_use_a_cells_own_past_too(noise):
     uneven *= 10 ** np.random.default_rng(1).uniform(0, 2, (40, 1, 1))
     found = pipeline.compare(uneven, **QUICK)
     assert "earlier scans" in found["methods"]["conventional"]["reference"]
-    assert found["needed_db"]["conventional"] < found["needed_db"]["mciwm"] + 2

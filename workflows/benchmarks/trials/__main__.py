@@ -23,25 +23,29 @@ EQUAL_PFA, TOLERANCE = 1e-3, 0.03
 HEADER = ("trial", "chain", "alarms ÷ nominal", "false tracks", "coverage (tracks)", "Pd at a measured 1e-3")
 
 
-def at_equal_rate(trial: Trial, hits: xr.Dataset, tracks: pd.DataFrame, ratio: np.ndarray) -> dict[str, Any]:
-    """The score with one level on ``ratio``, moved until the false alarms that are counted are EQUAL_PFA."""
+def at_equal_rate(trial: Trial, hits: xr.Dataset, tracks: pd.DataFrame, ratio: np.ndarray) -> str:
+    """Each Pd with one level on ``ratio``, moved until the false alarms that are counted are EQUAL_PFA."""
     ordered = np.sort(ratio[np.isfinite(ratio)])[::-1]
     count, low, high = EQUAL_PFA * ordered.size, 0.0, ordered.size / 10  # of all the alarms
+    tried = []
     for _ in range(16):
         alarms = hits["detection"].copy(data=ratio > ordered[int(count)])
         found = pipeline.score(tracks, trial.truth, hits.assign(detection=alarms), **trial.scoring)
+        tried.append(found)
         if abs((excess := found["pfa"] / EQUAL_PFA) - 1) < TOLERANCE:
-            return found
+            return _each(found["targets"], "{pd:.2f}")
         low, high = (low, count) if excess > 1 else (count, high)
         guess = count / max(excess, 0.25)
         count = guess if low < guess < high else (low + high) / 2
-    return {"targets": {}}
+    # The rate jumps where a cell comes to count as a fixed echo.
+    found = min(tried, key=lambda each: abs(each["pfa"] - EQUAL_PFA))
+    return f"{_each(found['targets'], '{pd:.2f}')} (at {found['pfa']:.2e})"
 
 
 def _each(targets: dict[str, dict[str, Any]], form: str) -> str:
     """The clutter's discrete echoes are in the truth only so that their alarms are not false ones."""
     wanted = (name for name in targets if not name.startswith("clutter"))
-    return ", ".join(f"{name} {form.format(**targets[name])}" for name in wanted) or "not reached"
+    return ", ".join(f"{name} {form.format(**targets[name])}" for name in wanted)
 
 
 def _tracked(found: dict[str, Any]) -> list[object]:
@@ -58,7 +62,7 @@ def rows(name: str, trial: Trial) -> Iterator[list[object]]:
         row: list[object] = [name, chain, f"{found['pfa'] / found['nominal_pfa']:.1f}", *_tracked(found), ""]
         if "range" in trial.truth:  # a bearing alone has so many tests that chance would find it
             ratio = (hits["statistic"] / hits["threshold"]).values
-            row[5] = _each(at_equal_rate(trial, hits, tracks, ratio)["targets"], "{pd:.2f}")
+            row[5] = at_equal_rate(trial, hits, tracks, ratio)
         yield row
     row = [name, "the script", "", "", "", ""]
     if trial.tracks is not None:
@@ -66,7 +70,7 @@ def rows(name: str, trial: Trial) -> Iterator[list[object]]:
     if trial.held:
         row[4] = ", ".join(f"{source} {share:.2f}" for source, share in trial.held.items())
     if trial.statistic is not None:
-        row[5] = _each(at_equal_rate(trial, hits, tracks, trial.statistic)["targets"], "{pd:.2f}")
+        row[5] = at_equal_rate(trial, hits, tracks, trial.statistic)
     if any(row[2:]):
         yield row
 
