@@ -20,6 +20,12 @@ def tones(frequencies: ArrayLike, channels: int) -> np.ndarray:
     return np.exp(2j * np.pi * np.multiply.outer(frequencies, np.arange(channels))) / np.sqrt(channels)
 
 
+def path_differences(angles: ArrayLike, positions: np.ndarray) -> np.ndarray:
+    """r·u, (angle, element): how much nearer than the origin each element is to a far source."""
+    radians = np.radians(angles)
+    return np.stack([np.sin(radians), np.cos(radians)], -1) @ positions[:, :2].T
+
+
 def plane_waves(angles: ArrayLike, positions: np.ndarray, wavelength: ArrayLike) -> np.ndarray:
     """Unit vectors (*wavelength, angle, element) for elements at ``positions`` (element, x y ...).
 
@@ -28,8 +34,7 @@ def plane_waves(angles: ArrayLike, positions: np.ndarray, wavelength: ArrayLike)
     >>> np.angle(plane_waves([30], np.array([[0, 0], [0.5, 0]]), 1), deg=True).round()
     array([[ 0., 90.]])
     """
-    radians = np.radians(angles)
-    ahead = np.stack([np.sin(radians), np.cos(radians)], -1) @ positions[:, :2].T
+    ahead = path_differences(angles, positions)
     return np.exp(2j * np.pi * np.multiply.outer(1 / np.asarray(wavelength), ahead)) / np.sqrt(len(positions))
 
 

@@ -66,7 +66,7 @@ def _parse(spec: str | os.PathLike[str]) -> np.ndarray:
     from pipeline.readers import open_table
 
     table = open_table(spec)
-    vectors = table.data if (joined := table.as_complex()) is None else joined
+    vectors = table.numbers()
     header = table.preamble.rpartition("\n")[2].strip()
     if table.numbered and not table.indexed and (vectors.dtype.kind != "c" or not header.startswith("0")):
         message = (

@@ -39,8 +39,7 @@ def read_table(path: str | os.PathLike, fits: table.Fits | None = None) -> np.nd
     An index is left out. Under a header such as ``I,Q``, ``a_re,a_im,b_re,b_im`` or ``amplitude,phase``,
     each pair of columns is a complex one.
     """
-    found = open_table(path, fits)
-    return found.data if (joined := found.as_complex()) is None else joined
+    return open_table(path, fits).numbers()
 
 
 def open_table(path: str | os.PathLike, fits: table.Fits | None = None) -> table.Table:

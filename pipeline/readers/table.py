@@ -43,6 +43,10 @@ class Table:
         """The values without the index."""
         return self.values[:, self.indexed :]
 
+    def numbers(self) -> np.ndarray:
+        """The data, with each pair that the header names as one complex column."""
+        return self.data if (joined := self.as_complex()) is None else joined
+
     def as_complex(self) -> np.ndarray | None:
         """A column for each pair that the header names as I and Q, or else as amplitude and phase."""
         if self.values.dtype.kind == "c":

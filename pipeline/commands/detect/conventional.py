@@ -12,7 +12,7 @@ from mciwm.cfar import AMF, CONVENTIONAL
 from mciwm.detectors import Forms
 from mciwm.estimators.base import Estimator
 from mciwm.filter.training import ABSENT, windows
-from mciwm.steering import is_per_bin, of_cells
+from mciwm.steering import is_per_bin, of_cells, path_differences
 from mciwm.thresholds.rule import Request
 from pipeline.commands.detect.step import Step
 from pipeline.commands.process.window import measured_oversampling
@@ -114,8 +114,7 @@ def advances_of(result: xr.Dataset, bank: Bank) -> np.ndarray:
     )
     if not (pitch := metres * steps[0]) or not np.allclose(steps, steps[0], rtol=1e-3):
         return np.zeros(1)
-    radians = np.radians(np.nan_to_num(bank.vectors["angle"].values))
-    ahead = np.stack([np.sin(radians), np.cos(radians)], -1) @ (positions - positions.mean(0))[:, :2].T
+    ahead = path_differences(np.nan_to_num(bank.vectors["angle"].values), positions - positions.mean(0))
     return np.tile(ahead / (2 * pitch), bank.sensor.pulses or 1)
 
 
